@@ -1,0 +1,1 @@
+"""From a day of bookings to a plan and its notifications."""

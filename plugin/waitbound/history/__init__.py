@@ -1,0 +1,1 @@
+"""Past exams: duration ranges, calibration, replay and rival schedules."""

@@ -1,0 +1,63 @@
+"""When each exam can start, at the latest and at the earliest, over all scenarios."""
+
+from waitbound.model.instance import Instance, Patient
+from waitbound.model.schedule import Schedule
+
+
+class LatestEnds:
+    """The latest that the scanner can fall free, for each number of no-shows so far.
+
+    Absences beyond `at_least` only shorten waits, so they are not followed.
+    """
+
+    def __init__(self, instance: Instance) -> None:
+        self._least = instance.no_shows.at_least
+        self._optional_left = sum(p.may_miss for p in instance.patients)
+        self._ends = [0]
+
+    def before(self, patient: Patient) -> int:
+        """The latest end in scenarios where this patient is next and comes; 0 if there are none."""
+        missed = max(0, self._least - (self._optional_left - patient.may_miss))
+        return self._ends[missed] if missed < len(self._ends) else 0
+
+    def serve(self, patient: Patient, time: int) -> None:
+        starts = [max(end, time) for end in self._ends]
+        self._ends = [start + patient.longest for start in starts]
+        self._optional_left -= patient.may_miss
+        if patient.may_miss and self._least:
+            self._ends[1:] = map(max, [*self._ends[1:], 0], starts[: self._least])
+
+    @property
+    def last(self) -> int:
+        """The latest end of the day, once everyone is served."""
+        return self._ends[self._least]
+
+
+def worst_waits(instance: Instance, schedule: Schedule) -> list[int]:
+    """Each position's longest wait, over all scenarios in which that patient comes."""
+    ends, waits = LatestEnds(instance), []
+    for patient, time in schedule.appointments(instance):
+        waits.append(max(0, ends.before(patient) - time))
+        ends.serve(patient, time)
+    return waits
+
+
+def worst_overtime(instance: Instance, schedule: Schedule) -> int:
+    """The furthest that the day can run past the horizon."""
+    ends = LatestEnds(instance)
+    for patient, time in schedule.appointments(instance):
+        ends.serve(patient, time)
+    return max(0, ends.last - instance.horizon)
+
+
+def earliest_starts(instance: Instance, schedule: Schedule) -> list[int]:
+    """The earliest moment at which each position is reached, in any scenario."""
+    ends = [0] * (instance.most_absent + 1)  # by the number of no-shows allowed so far
+    found = []
+    for patient, time in schedule.appointments(instance):
+        starts = [max(end, time) for end in ends]
+        found.append(starts[-1])
+        ends = [start + patient.shortest for start in starts]
+        if patient.may_miss:
+            ends[1:] = map(min, ends[1:], starts)
+    return found

@@ -1,0 +1,1 @@
+"""The Kafka consumer, its worker process, health checks and metrics."""

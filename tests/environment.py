@@ -1,0 +1,24 @@
+"""What the tests need from outside the repository, and what happens when it is missing."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+CACHE = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "waitbound"
+
+
+def unavailable(reason):
+    """Skip for want of a real part, such as Kafka or Helm. In CI that is a failure."""
+    if os.environ.get("CI"):
+        pytest.fail(reason, pytrace=False)
+    pytest.skip(reason)
+
+
+def shared(path):
+    """A public sample or reference case, kept beside the checkout and not in it."""
+    found = ROOT.parent / "shared" / path
+    if not found.exists():
+        pytest.skip(f"../shared/{path} is not beside the checkout")
+    return found

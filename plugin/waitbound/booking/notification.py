@@ -1,0 +1,55 @@
+"""What one patient is told."""
+
+from typing import Literal
+
+from waitbound.booking.fields import Count, Date, Figure, Message, Timestamp
+from waitbound.booking.plan import Document
+
+
+class Notification(Message):
+    """For each booking, the highest revision counts, and within it the last notification."""
+
+    plan_id: str
+    """The plan that this comes from."""
+    revision: Count
+    """The day's revision. This supersedes the booking's notifications from lower ones."""
+    resource: str
+    """The scanner or room."""
+    date: Date
+    """The local date on which the day opens."""
+    booking: str
+    """The booking's id."""
+    patient: str | None = None
+    """The booking's patient."""
+    booked_start: Timestamp | None = None
+    """The time that the booking carried."""
+    language: str = "en"
+    """The language of `subject` and `message`."""
+    subject: str = ""
+    """A heading for an e-mail or a calendar entry."""
+    message: str
+    """Plain text for the patient."""
+    ics: str | None = None
+    """An iCalendar attachment. Its UID stays the same, and its SEQUENCE rises with the revision."""
+
+
+class WaitGuarantee(Notification):
+    """A patient's appointment time and the longest that they will wait."""
+
+    start: Timestamp
+    """The appointment time."""
+    end: Timestamp | None = None
+    """The end of the slot."""
+    guaranteed_max_wait_minutes: Figure
+    """The promise: the exam starts at most this long after `start`."""
+    time_changed: bool = False
+    """Whether `start` differs from `booked_start`."""
+    document: Document | None = None
+    """The same in the format that the policy's `notifications.format` names."""
+
+
+class Withdrawal(Notification):
+    """An earlier promise no longer holds."""
+
+    reason: Literal["cancelled", "rejected"]
+    """The booking was cancelled; or the revision has no plan, and the booked time stands."""

@@ -1,0 +1,163 @@
+"""A planned or rejected day."""
+
+from typing import Literal
+
+from waitbound.booking.fields import Count, Date, Figure, Message, Timestamp, ZoneName
+
+
+class Document(Message):
+    """Text in a hospital's own format."""
+
+    content_type: str
+    """The media type of `body`."""
+    body: str = ""
+    """The text."""
+
+
+class Skipped(Message):
+    """An entry that was not planned."""
+
+    booking: str = ""
+    """Its id, or else its place in the input."""
+    reason: str
+    """Its status, or why it is not a booking."""
+
+
+class Slot(Message):
+    """One patient's appointment, with the promise."""
+
+    booking: str
+    """The booking's id."""
+    patient: str | None = None
+    """The booking's patient."""
+    start: Timestamp
+    """The appointment time."""
+    end: Timestamp
+    """`start` plus the booked length, or else the longest time. Slots can overlap."""
+    booked_start: Timestamp | None = None
+    """The time that the booking carried."""
+    guaranteed_max_wait_minutes: Figure
+    """The promise: the exam starts at most this long after `start`."""
+    worst_case_wait_minutes: Figure
+    """The longest wait while every exam stays in its range. Patients are not told it."""
+    best_case_wait_minutes: Figure = 0
+    """The shortest wait while every exam stays in its range."""
+    booked_worst_case_wait_minutes: Figure | None = None
+    """The longest wait if everyone had kept their booked time."""
+    moved_minutes: Figure | None = None
+    """`start` less `booked_start`: negative for an earlier time."""
+    requested_max_wait_minutes: Figure | None = None
+    """The patient's limit, where `when_infeasible: relax` made the promise longer than it."""
+    pinned: bool = False
+    """Whether the time was fixed."""
+    exam: str | None = None
+    """The booking's exam."""
+    language: str | None = None
+    """The language of the patient's messages."""
+
+    @property
+    def moved(self) -> bool:
+        return bool(self.moved_minutes)
+
+
+class PlannedBreak(Message):
+    """A break, and its place in the order of service."""
+
+    start: Timestamp
+    """When it is due."""
+    end: Timestamp
+    """When it ends, if it starts on time."""
+    position: Count = 0
+    """The number of slots that are served before it."""
+    worst_case_slip_minutes: Figure = 0
+    """How late it can start."""
+
+
+class BookedFigures(Message):
+    """The booked times, judged as the plan is."""
+
+    worst_case_cost: Figure
+    """In minutes."""
+    worst_case_wait_minutes: Figure
+    """The longest wait of any patient."""
+    worst_case_overtime_minutes: Figure
+    """How far the day could run past closing."""
+    broken_promises: Count
+    """The number of patients who could wait longer than their limit."""
+
+
+class Withdrawn(Message):
+    """A booking whose promise from an earlier revision no longer holds."""
+
+    booking: str
+    """The booking's id."""
+    patient: str | None = None
+    """The booking's patient."""
+    reason: Literal["cancelled", "rejected"]
+    """The booking was cancelled; or the revision has no plan, and the booked time stands."""
+    booked_start: Timestamp | None = None
+    """The time that the booking carried."""
+    language: str | None = None
+    """The language of the patient's messages."""
+
+
+class Plan(Message):
+    """A day's appointment times and promises, or the reason that there are none."""
+
+    plan_id: str
+    """A hash of the plan's content, apart from `reply`."""
+    resource: str
+    """The scanner or room."""
+    date: Date
+    """The local date on which the day opens."""
+    revision: Count
+    """The day's revision. The highest counts, and within it the last plan."""
+    status: Literal["optimal", "feasible", "infeasible", "unknown"]
+    """`infeasible` (proven) and `unknown` are rejections: booked times stand."""
+    method: str
+    """`rule`, `search` or `milp`."""
+    timezone: ZoneName = "UTC"
+    """The zone in which patients are told their times."""
+    opens: Timestamp | None = None
+    """Opening time."""
+    closes: Timestamp | None = None
+    """Closing time."""
+    slots: tuple[Slot, ...] = ()
+    """The patients, in order of service."""
+    breaks: tuple[PlannedBreak, ...] = ()
+    """The breaks, in order."""
+    worst_case_cost: Figure | None = None
+    """Idle time plus weighted overtime in the worst case, in minutes."""
+    lower_bound: Figure | None = None
+    """No plan costs less."""
+    worst_case_overtime_minutes: Figure | None = None
+    """How far the day can run past closing."""
+    booked: BookedFigures | None = None
+    """The same figures for the booked times, if every booking has one."""
+    relaxed: bool = False
+    """Whether some promises are longer than the patients' limits."""
+    cut_by_clock: bool = False
+    """Whether the time limit ended the search, so that planning again may give another plan."""
+    skipped: tuple[Skipped, ...] = ()
+    """The entries that were not planned."""
+    withdrawn: tuple[Withdrawn, ...] = ()
+    """The earlier promises that this revision voids."""
+    warnings: tuple[str, ...] = ()
+    """What staff should know, in plain words. These can name bookings."""
+    reason: str | None = None
+    """For a rejection: why there is no plan, and what would help."""
+    conflicts: tuple[str, ...] = ()
+    """For a rejection: a small set of bookings that cannot all be served."""
+    reply: Document | None = None
+    """The new times in the format that the day came in."""
+
+    @property
+    def rejected(self) -> bool:
+        return self.status in ("infeasible", "unknown")
+
+    @property
+    def gap(self) -> float | None:
+        """The share of the cost that a better plan could save at most."""
+        if self.worst_case_cost is None or self.lower_bound is None:
+            return None
+        return max(0, 1 - self.lower_bound / self.worst_case_cost) if self.worst_case_cost else 0.0

@@ -1,0 +1,37 @@
+"""What a booking's status means for the day."""
+
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Literal
+
+Standing = Literal["booked", "cancelled", "skipped"]
+"""Planned; left out, with its promise withdrawn; or just left out."""
+
+_WORDS: dict[Standing, str] = {
+    "booked": "booked scheduled confirmed planned active pending rescheduled modified overbook "
+    "overbooked arrived checkedin started inprogress fulfilled complete completed "
+    "gebucht geplant bestätigt",
+    "cancelled": "cancelled canceled cancel deleted discontinued dc enteredinerror "
+    "storniert abgesagt",
+    "skipped": "noshow dna didnotattend waitlist waitlisted waitinglist proposed blocked "
+    "nichterschienen warteliste",
+}
+_STANDINGS = {word: standing for standing, words in _WORDS.items() for word in words.split()}
+
+
+@lru_cache(maxsize=256)
+def _bare(status: str) -> str:
+    return re.sub(r"[\s_-]", "", status.casefold())
+
+
+def standing(status: str, site_words: Mapping[str, Standing] | None = None) -> Standing | None:
+    """The meaning of a status, in any case and spacing. None if it is unknown.
+
+    `site_words` is the policy's `statuses`, which come before the built-in ones.
+    """
+    word = _bare(status)
+    for own, meaning in (site_words or {}).items():
+        if _bare(own) == word:
+            return meaning
+    return _STANDINGS.get(word)

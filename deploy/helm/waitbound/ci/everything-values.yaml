@@ -1,0 +1,55 @@
+# Every optional object, with synthetic names. `helm lint` and the tests render this.
+image:
+  repository: registry.example/radiology/waitbound
+  digest: sha256:0000000000000000000000000000000000000000000000000000000000000000
+imagePullSecrets: [{name: registry}]
+policy:
+  timezone: Europe/Berlin
+  max_move_minutes: null
+  resources:
+    CT-1: {time_limit_seconds: 45}
+    MR-1: {opens: "07:00"}
+kafka:
+  bootstrapServers: hospital-kafka-bootstrap.radiology.svc:9093
+podDisruptionBudget: {enabled: true}
+networkPolicy: {enabled: true}
+serviceMonitor:
+  enabled: true
+  labels: {release: kube-prometheus-stack}
+prometheusRule:
+  enabled: true
+  labels: {release: kube-prometheus-stack}
+  alertLabels: {team: radiology-it}
+  runbookUrl: https://wiki.example/waitbound/runbook
+  noPlan:
+    resources: [CT-1, MR-1]
+grafanaDashboard: {enabled: true}
+keda: {enabled: true}
+strimzi:
+  cluster: hospital
+  topics:
+    enabled: true
+    booking: {create: true}
+  user: {enabled: true}
+serviceAccount:
+  annotations: {example.org/owner: radiology-it}
+commonLabels: {app.kubernetes.io/part-of: ris}
+podLabels: {example.org/data: patient}
+podAnnotations: {example.org/owner: radiology-it}
+deploymentAnnotations: {example.org/owner: radiology-it}
+extraEnv: [{name: TZ, value: Europe/Berlin}]
+priorityClassName: clinical
+nodeSelector: {kubernetes.io/os: linux}
+tolerations: [{key: clinical, operator: Exists, effect: NoSchedule}]
+affinity:
+  nodeAffinity:
+    preferredDuringSchedulingIgnoredDuringExecution:
+      - weight: 1
+        preference:
+          matchExpressions: [{key: example.org/clinical, operator: Exists}]
+topologySpreadConstraints:
+  - topologyKey: topology.kubernetes.io/zone
+    maxSkew: 1
+    whenUnsatisfiable: ScheduleAnyway
+    labelSelector:
+      matchLabels: {app.kubernetes.io/name: waitbound}

@@ -1,0 +1,30 @@
+{{/* The policy file's content. */}}
+{{- define "waitbound.policyText" -}}
+{{- $policy := .Values.policy | default dict -}}
+{{- if kindIs "string" $policy }}{{ $policy }}{{ else }}{{ toYaml $policy }}{{ "\n" }}{{ end -}}
+{{- end -}}
+
+{{/* The policy, parsed. The service checks its keys and values when it starts. */}}
+{{- define "waitbound.policy" -}}
+{{- $text := include "waitbound.policyText" . -}}
+{{- if regexMatch `[\x00\x{FFFD}]` $text -}}
+{{- fail "policy is not UTF-8, which a ConfigMap needs: save the file as UTF-8" -}}
+{{- end -}}
+{{- $policy := fromYaml $text -}}
+{{- with $policy.Error -}}
+{{- fail (printf "policy is not a YAML map (a file goes in with --set-file policy=PATH): %s" .) -}}
+{{- end -}}
+{{- toJson ($policy | default dict) -}}
+{{- end -}}
+
+{{/* The longest that any resource's day may be solved for, in seconds. */}}
+{{- define "waitbound.timeLimit" -}}
+{{- $policy := include "waitbound.policy" . | fromJson -}}
+{{- $longest := $policy.time_limit_seconds | default 30 | float64 -}}
+{{- range $policy.resources -}}
+{{- if kindIs "map" . -}}
+{{- $longest = maxf $longest (.time_limit_seconds | default 0) -}}
+{{- end -}}
+{{- end -}}
+{{- $longest -}}
+{{- end -}}

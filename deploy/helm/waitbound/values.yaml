@@ -1,0 +1,252 @@
+# values.schema.json refuses keys that are not listed here.
+
+image:
+  # There is no public image. Build deploy/Dockerfile, push it to your registry and name it here.
+  repository: waitbound
+  # The chart's appVersion, if empty.
+  tag: ""
+  # "sha256:..." pins the image, and takes the place of the tag.
+  digest: ""
+  pullPolicy: IfNotPresent
+# Existing Secrets for the registry, as [{name: ...}].
+imagePullSecrets: []
+
+# The site's policy, as text (--set-file policy=policy.yaml) or as a map. A change rolls the pods.
+# Text reaches the service unchanged. In a map, Helm reads names such as 0815 or N as a number or
+# a boolean unless they are quoted.
+policy:
+
+kafka:
+  # host:port, separated by commas.
+  bootstrapServers: kafka:9092
+  groupId: waitbound
+  # The name in the brokers' logs and quotas.
+  clientId: waitbound
+  # They must exist, unless `strimzi.topics` creates them.
+  topics:
+    booking: booking
+    notifications: patient-notifications
+    deadLetter: booking-dead-letter
+  # For what waitbound publishes: none, gzip, snappy, lz4 or zstd.
+  compression: none
+  # How long after a replica dies its partitions move. Heartbeats go on during a solve.
+  sessionTimeoutSeconds: 10
+  # How long publishing is retried before the pod restarts and takes the day up again.
+  publishTimeoutSeconds: 120
+  # The most that one day may hold up its replica. Rendering fails below
+  # 2 x the policy's largest time limit + worker.marginSeconds + publishTimeoutSeconds.
+  maxPollIntervalSeconds: 300
+
+  # Credentials are mounted from existing Secrets in the release's namespace, and read at start.
+  # `strimzi.user` fills in the names that are left empty.
+  tls:
+    enabled: false
+    # The PEM certificates that the brokers' must chain to. The image's public CAs, if empty.
+    ca:
+      existingSecret: ""
+      key: ca.crt
+    # A PEM certificate and key, for mutual TLS.
+    client:
+      existingSecret: ""
+      certificateKey: tls.crt
+      privateKeyKey: tls.key
+      # Only for an encrypted private key.
+      passwordKey: ""
+  sasl:
+    enabled: false
+    # PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.
+    mechanism: SCRAM-SHA-512
+    # Read from the Secret's usernameKey, if empty.
+    username: ""
+    existingSecret: ""
+    usernameKey: username
+    passwordKey: password
+
+events:
+  # The CloudEvents source of what waitbound publishes.
+  source: waitbound
+  # For a record that names no type but might be a day: dead_letter or pass_over.
+  untypedRecords: dead_letter
+  types:
+    closed: day-booking-closed
+    scheduled: day-scheduled
+    rejected: day-schedule-rejected
+    accepted: day-schedule-accepted
+    guarantee: wait-guarantee
+    withdrawn: wait-guarantee-withdrawn
+
+# The process that plans. Its memory is capped 192 MiB below resources.limits.memory, so that a day
+# too large for it is set aside, and does not take the whole container down again and again.
+worker:
+  # It is taken to hang after twice the day's time limit plus this.
+  marginSeconds: 15
+  # How often a day may kill or hang it before the day is set aside.
+  attempts: 3
+
+# DEBUG, INFO, WARNING or ERROR. No level logs patient data.
+logLevel: INFO
+
+# For /healthz, /readyz and /metrics, on the pod's IP.
+httpPort: 8080
+
+# Replicas beyond the booking topic's partitions stand by. Ignored under `keda`.
+replicaCount: 1
+
+# A stopping pod finishes the day in hand. Rendering fails below
+# 2 x the policy's largest time limit + worker.marginSeconds + 15.
+terminationGracePeriodSeconds: 120
+
+# docs/go-live.md has the measurements. A solve uses one core. There is no CPU limit, since a
+# throttled solve may run into its time limit and give a dearer plan.
+resources:
+  requests:
+    cpu: "1"
+    memory: 512Mi
+  limits:
+    memory: 1Gi
+
+# Startup and liveness ask /healthz, which fails on a stuck consumer, but not during a long solve
+# or a broker outage. Readiness asks /readyz, which needs the brokers but no partition.
+probes:
+  startup: {periodSeconds: 2, timeoutSeconds: 2, failureThreshold: 60}
+  liveness: {periodSeconds: 20, timeoutSeconds: 5, failureThreshold: 3}
+  readiness: {periodSeconds: 5, timeoutSeconds: 3, failureThreshold: 3}
+
+# Any ids above 0 work. On OpenShift, set all three to null and the platform assigns them.
+# The rest of the security context is fixed to the restricted Pod Security Standard.
+podSecurityContext:
+  runAsUser: 10001
+  runAsGroup: 10001
+  # Mounted Secrets are readable through this group alone.
+  fsGroup: 10001
+
+# It has no rights, and its token is never mounted.
+serviceAccount:
+  create: true
+  # The release's full name if empty, or `default` if none is created.
+  name: ""
+  annotations: {}
+
+podDisruptionBudget:
+  enabled: false
+  # With 1, a node can be drained even if it runs the only replica. Days wait in Kafka meanwhile.
+  maxUnavailable: 1
+
+# Allows DNS and the brokers out, Prometheus in, and nothing else. Each list holds NetworkPolicy
+# peers: podSelector, namespaceSelector or ipBlock.
+networkPolicy:
+  enabled: false
+  dns:
+    # NodeLocal DNSCache needs an ipBlock; OpenShift, the namespace openshift-dns and port 5353.
+    to:
+      - namespaceSelector:
+          matchLabels: {kubernetes.io/metadata.name: kube-system}
+        podSelector:
+          matchLabels: {k8s-app: kube-dns}
+    ports: [53]
+  brokers:
+    # Every broker, not only the bootstrap address. The pods of `strimzi.cluster`, if empty.
+    to: []
+    # Those of kafka.bootstrapServers, if empty. List them if the brokers advertise others.
+    ports: []
+  prometheus:
+    # If empty, no pod may connect.
+    from:
+      - namespaceSelector:
+          matchLabels: {kubernetes.io/metadata.name: monitoring}
+
+# Needs the Prometheus Operator.
+serviceMonitor:
+  enabled: false
+  interval: 30s
+  # Whatever your Prometheus selects ServiceMonitors by, such as {release: kube-prometheus-stack}.
+  labels: {}
+
+# Needs the Prometheus Operator. docs/runbook.md has a section for each alert.
+prometheusRule:
+  enabled: false
+  # Whatever your Prometheus selects PrometheusRules by.
+  labels: {}
+  # Added to every alert, for routing.
+  alertLabels: {}
+  # Where you serve docs/runbook.md. Each alert then links to its section.
+  runbookUrl: ""
+  # The label matchers that find this release's metrics. Those of the ServiceMonitor, if empty.
+  selector: ""
+  # Names of alerts to leave out.
+  disabled: []
+  # Fires when a partition has had more than `records` waiting for all of `for`.
+  lag:
+    records: 0
+    for: 30m
+  # Fires from `by` until midnight, while no plan is newer than `withinHours` before `by`.
+  noPlan:
+    # On the clock of the policy's `timezone`, daylight saving included.
+    by: "18:00"
+    withinHours: 12
+    days: [Mon, Tue, Wed, Thu, Fri]
+    # Names under the policy's `resources` that each need a plan. If empty, any one plan will do.
+    resources: []
+
+# dashboards/waitbound.json in a ConfigMap, for Grafana's sidecar to find by these labels.
+grafanaDashboard:
+  enabled: false
+  labels:
+    grafana_dashboard: "1"
+
+# Scales on the group's lag. Needs KEDA 2.10 or later, whose operator must reach the brokers: give
+# kafka.bootstrapServers names that resolve from its namespace.
+keda:
+  enabled: false
+  # At least 1, since alerts come from the pods' metrics.
+  minReplicas: 1
+  # KEDA also stops at the booking topic's number of partitions.
+  maxReplicas: 6
+  # Waiting records for each replica.
+  lagThreshold: 5
+  # Each change of replicas pauses the group until the days in hand are done, so shrink slowly.
+  scaleDownAfterSeconds: 600
+
+# Needs Strimzi 0.49 or later (kafka.strimzi.io/v1).
+strimzi:
+  # The name of the Kafka resource.
+  cluster: ""
+  # The namespace that its Topic and User Operators watch. The release's, if empty. Strimzi puts
+  # its Secrets there; pods can mount only those of their own namespace, so copy them across.
+  namespace: ""
+  # Topics, and their records, are kept on uninstall.
+  topics:
+    enabled: false
+    replicas: 3
+    minInSyncReplicas: 2
+    # All three hold patient data for retentionDays. Strimzi takes over a topic that exists and
+    # overwrites its settings, so the booking topic, which is usually the RIS's, is opt-in.
+    # `config` adds Kafka topic settings.
+    booking: {create: false, partitions: 6, retentionDays: 7, config: {}}
+    notifications: {create: true, partitions: 6, retentionDays: 7, config: {}}
+    deadLetter: {create: true, partitions: 1, retentionDays: 14, config: {}}
+  # A user named as the release, with only the rights that the service needs. It turns TLS on,
+  # with trust from the Secret <cluster>-cluster-ca-cert.
+  user:
+    enabled: false
+    # scram-sha-512 or tls, as the listener in kafka.bootstrapServers expects.
+    authentication: scram-sha-512
+    # Lets `waitbound dead-letters` run in the pods. The service itself never reads that topic.
+    readDeadLetters: true
+
+nameOverride: ""
+fullnameOverride: ""
+# On every object.
+commonLabels: {}
+podLabels: {}
+podAnnotations: {}
+deploymentAnnotations: {}
+# Further variables, as in a container. None may repeat one that the chart sets.
+extraEnv: []
+
+priorityClassName: ""
+nodeSelector: {}
+tolerations: []
+affinity: {}
+# If empty, replicas prefer different nodes.
+topologySpreadConstraints: []

@@ -1,0 +1,1 @@
+"""Bookings as CSV, TSV or xlsx."""

@@ -1,0 +1,145 @@
+"""A CSV, TSV or xlsx file as a stream of rows, with its columns found by their headings."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple, cast
+
+from waitbound.booking.errors import InputError
+from waitbound.booking.format_policy import FormatPolicy
+from waitbound.booking.text import head
+from waitbound_adapters.encoding import decode_site_text
+from waitbound_adapters.table.cells import Numbers
+from waitbound_adapters.table.dates import Dates
+from waitbound_adapters.table.delimited import SEPARATORS, Delimited
+from waitbound_adapters.table.header import Grid, Header, Layout, find_header, no_header
+from waitbound_adapters.table.workbook import sheets
+
+__all__ = ["Layout", "Row", "Table", "looks_like_table"]
+
+_ZIP = b"PK\x03\x04"
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+_OTHER_FORMAT = re.compile(r"[{<]|\[\s*[{\[\]]|\x0b?(?:MSH|FHS|BHS)\|")
+_NOTHING = frozenset({"", "NULL", "null", "\\N"})
+_TOTAL = re.compile(r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|anzahl|count)\b", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[]?(?:s|sec|seconds|min|mins|minutes|h|-+|[dmyhs:./ -]{5,})[)\]]?", re.I)
+_AS_TEXT = re.compile(r"""="([^"]*)"|'(\d+|[=+\-@].*)""", re.DOTALL)
+
+
+class Row(NamedTuple):
+    place: str
+    cells: dict[str, str]
+    """Trimmed text by field. Blank cells are left out."""
+    fault: str | None = None
+    """Why the cells may not be under their own headings."""
+    remark: bool = False
+    """Whether this is a total, a comment or a row of units, and no record."""
+
+
+class Table:
+    """Rows are read as they are asked for, so a table takes little more memory than its text."""
+
+    def __init__(self, data: bytes, layout: Layout, formats: FormatPolicy) -> None:
+        mapping = cast("Mapping[str, str]", getattr(formats.table, layout.policy_key))
+        grids, self.warnings = _grids(data, formats)
+        self.headers = _headers(grids, layout, mapping, is_workbook=data.startswith(_ZIP))
+        self.fields = frozenset(field for header in self.headers for field in header.columns)
+        numbers = Numbers(lambda: self._cells(layout.numbers), formats.table.decimal_mark)
+        self.number, self.minutes = numbers.number, numbers.minutes
+        self.moment = Dates(lambda: self._cells(layout.times), formats.table.date_order).moment
+
+    def rows(self) -> Iterator[Row]:
+        for header in self.headers:
+            yield from _rows(header)
+
+    def _cells(self, fields: Sequence[str]) -> Iterator[str]:
+        return (row.cells[field] for row in self.rows() for field in fields if field in row.cells)
+
+
+def looks_like_table(data: bytes) -> bool:
+    """Whether this is a workbook, or text with separators that is not JSON, XML or HL7."""
+    if data.startswith((_ZIP, _OLD_OFFICE)):
+        return True
+    text = head(data, 2**16)
+    return not _OTHER_FORMAT.match(text) and any(mark in text for mark in SEPARATORS)
+
+
+def _grids(data: bytes, formats: FormatPolicy) -> tuple[Sequence[Grid], tuple[str, ...]]:
+    """A workbook's sheets, or the text under each separator that it could have; and warnings."""
+    if data.startswith(_OLD_OFFICE):
+        raise InputError("is an xls workbook, or has a password; save it as plain xlsx or as CSV")
+    if data.startswith(_ZIP):
+        return sheets(data, formats.table.sheet), ()
+    decoded = decode_site_text(data, formats)
+    text = decoded.text.rstrip("\x1a\0")
+    marks = [mark for mark in SEPARATORS if mark in text] or [","]
+    return [Delimited(text, mark) for mark in marks], decoded.warnings
+
+
+def _headers(
+    grids: Sequence[Grid], layout: Layout, mapping: Mapping[str, str], *, is_workbook: bool
+) -> list[Header]:
+    headers, faults = [], []
+    for grid in grids:
+        try:
+            if header := find_header(grid, layout, mapping):
+                headers.append(header)
+        except InputError as fault:
+            faults.append(fault)
+    # Under a wrong separator, a fault in the quotes means nothing.
+    if faults and (is_workbook or not headers):
+        raise faults[0]
+    if not headers:
+        raise no_header(grids, layout, mapping)
+    return headers if is_workbook else [max(headers, key=lambda header: len(header.columns))]
+
+
+def _rows(header: Header) -> Iterator[Row]:
+    columns = list(header.columns.items())
+    width = len(header.cells)
+    place = f"{header.grid.place}row "
+    first = min(header.columns.values())
+    for number, cells in header.grid:
+        if number <= header.number or not any(cells):
+            continue
+        cells += [""] * (width - len(cells))
+        # A report repeats its header on every page.
+        if cells[first].strip() == header.cells[first] and (
+            [cell.strip() for cell in cells[:width]] == header.cells
+        ):
+            continue
+        found = {field: text for field, at in columns if (text := _plain(cells[at]))}
+        remark = _is_remark(cells)
+        if found or (not remark and any(map(str.strip, cells))):
+            spills = len(cells) > width and any(map(str.strip, cells[width:]))
+            fault = "has more cells than the header; quote any that holds the separator"
+            yield Row(f"{place}{number}", found, fault if spills else None, remark)
+
+
+def _plain(cell: str) -> str:
+    """A cell without spaces around it, or the marks that make a spreadsheet keep it as text."""
+    text = cell.strip()
+    if text in _NOTHING:
+        return ""
+    if text[0] in "='" and (marked := _AS_TEXT.fullmatch(text)):
+        return marked[1] or marked[2] or ""
+    return cell if len(text) == len(cell) else text
+
+
+def _is_remark(cells: list[str]) -> bool:
+    if all(cells):
+        return len(cells) > 1 and all(map(_UNIT.fullmatch, cells))
+    filled = [text for cell in cells if (text := cell.strip())]
+    if len(filled) <= 1:
+        return not filled or filled[0][0] == "#" or _says_total(filled) or _is_prose(filled[0])
+    return filled[0].startswith("# ") or _says_total(filled) or all(map(_UNIT.fullmatch, filled))
+
+
+def _says_total(filled: list[str]) -> bool:
+    """A row that starts like a total and holds nothing else but numbers."""
+    label = _TOTAL.match(filled[0])
+    return bool(label) and all(re.fullmatch(r"[\d.,\s+-]+", text) for text in filled[1:])
+
+
+def _is_prose(text: str) -> bool:
+    """Words, and not a whole record that has another separator or one pair of quotes."""
+    return " " in text and all(text.count(mark) < 2 for mark in SEPARATORS)

@@ -1,20 +1,48 @@
 """The policy keys that say how patients are told."""
 
-from pydantic import Field
+from typing import Annotated
 
+from pydantic import AfterValidator, Field
+
+from waitbound.booking.errors import InputError
 from waitbound.booking.fields import Language, Name, Section
+from waitbound.booking.wording import BUILT_IN
+
+
+def _template(source: str) -> str:
+    from waitbound.booking.templating import template_fault  # Jinja and Babel are slow to import
+
+    if fault := template_fault(source):
+        raise ValueError(fault)
+    return source
+
+
+def _writer(name: str) -> str:
+    from waitbound.booking.adapter import NotificationWriter  # these import the policy
+    from waitbound.booking.registry import adapter_named
+
+    try:
+        adapter = adapter_named(name)
+    except InputError as error:
+        raise ValueError(error.cause) from None
+    if not isinstance(adapter, NotificationWriter):
+        raise ValueError("this adapter does not write notifications; fhir does")
+    return name
+
+
+_Template = Annotated[str, Field(max_length=10_000), AfterValidator(_template)]
 
 
 class Templates(Section):
-    """Jinja templates for one language. Any left out keep the built-in wording."""
+    """Jinja templates for one language. In English and German, any left out stay as built in."""
 
-    subject: str | None = None
+    subject: _Template | None = None
     """The heading of a message, and the title of the calendar entry."""
-    guarantee: str | None = None
+    guarantee: _Template | None = None
     """The appointment time and the promise."""
-    cancelled: str | None = None
+    cancelled: _Template | None = None
     """The booking was cancelled."""
-    withdrawn: str | None = None
+    withdrawn: _Template | None = None
     """The booked time stands, but the promise no longer does."""
 
 
@@ -25,10 +53,31 @@ class NotificationPolicy(Section):
     """Where patients should go, for the message and the calendar entry."""
     ics: bool = True
     """Whether to attach a calendar entry."""
-    format: Name | None = None
+    organizer: Annotated[str, Field(pattern=r"^[\w.+'-]+@[\w.-]+$")] | None = None
+    """The e-mail address that calendar entries come from. Some calendars need it for updates."""
+    format: Annotated[Name, AfterValidator(_writer)] | None = None
     """An adapter that also writes each guarantee in its own format, such as fhir."""
     templates: dict[Language, Templates] = Field(default_factory=dict)
     """The site's own wording, by language."""
 
-    def check_languages(self, default: str) -> None:
-        pass
+    def speaks(self, language: str) -> bool:
+        base = language.partition("-")[0]
+        return base in BUILT_IN or language in self.templates or base in self.templates
+
+    def template(self, language: str, name: str) -> str | None:
+        """The site's template for `de-ch`, or else its one for `de`, or else the built-in one."""
+        base = language.partition("-")[0]
+        for tag in (language, base):
+            if own := getattr(self.templates.get(tag), name, None):
+                return str(own)
+        return BUILT_IN.get(base, {}).get(name)
+
+    def check(self, default_language: str) -> None:
+        """Raise `ValueError` unless every message can be written in every language named."""
+        for language in (default_language, *self.templates):
+            missing = [name for name in Templates.model_fields if not self.template(language, name)]
+            if missing:
+                raise ValueError(
+                    f"notifications.templates.{language} needs {', '.join(missing)}: "
+                    f"only {' and '.join(BUILT_IN)} are built in"
+                )

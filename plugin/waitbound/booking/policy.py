@@ -170,7 +170,7 @@ class Policy(ResourcePolicy):
     @model_validator(mode="after")
     def _has_wording(self) -> Self:
         for site in (self, *map(self.for_resource, self.resources)):
-            site.notifications.check_languages(site.language)
+            site.notifications.check(site.language)
         return self
 
     def for_resource(self, name: str | None) -> Self:

@@ -8,14 +8,18 @@ from typing import Literal
 Standing = Literal["booked", "cancelled", "skipped"]
 """Planned; left out, with its promise withdrawn; or just left out."""
 
+UNKNOWN_STATUS = "is not a known status; say what it means under the policy's statuses"
+
+# From FHIR's AppointmentStatus, HL7 table 0278, and English and German exports. A pending booking
+# holds its time, and leaving out a patient who then comes would void everyone's promise.
 _WORDS: dict[Standing, str] = {
     "booked": "booked scheduled confirmed planned active pending rescheduled modified overbook "
     "overbooked arrived checkedin started inprogress fulfilled complete completed "
-    "gebucht geplant bestätigt",
+    "gebucht geplant bestätigt terminiert",
     "cancelled": "cancelled canceled cancel deleted discontinued dc enteredinerror "
-    "storniert abgesagt",
-    "skipped": "noshow dna didnotattend waitlist waitlisted waitinglist proposed blocked "
-    "nichterschienen warteliste",
+    "storniert abgesagt gelöscht",
+    "skipped": "noshow missed dna didnotattend waitlist waitlisted waitinglist proposed blocked "
+    "tentative requested nichterschienen warteliste",
 }
 _STANDINGS = {word: standing for standing, words in _WORDS.items() for word in words.split()}
 

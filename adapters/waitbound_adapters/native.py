@@ -1,0 +1,152 @@
+"""waitbound's own JSON: days, bare or in CloudEvents, singly, in an array or as JSON Lines."""
+
+import base64
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from pydantic import ValidationError
+
+from waitbound.booking.adapter import Reading, SourceDay
+from waitbound.booking.day import Day
+from waitbound.booking.errors import InputError
+from waitbound.booking.json_input import json_entries, json_value
+from waitbound.booking.plan import Document, Plan
+from waitbound.booking.policy import Policy
+from waitbound.booking.registry import adapter_for_content_type
+from waitbound.booking.text import decode, head
+
+CONTENT_TYPE = "application/json"
+LINES_CONTENT_TYPE = "application/x-ndjson"
+
+
+class NativeAdapter:
+    content_types = (CONTENT_TYPE, "text/json", LINES_CONTENT_TYPE, "application/jsonl")
+
+    def detect(self, data: bytes) -> bool:
+        return head(data).startswith(("{", "["))
+
+    def read(self, data: bytes, policy: Policy) -> Reading:
+        decoded = decode(data)
+        entries = list(_flattened(json_entries(decoded.text)))
+        readings = []
+        for place, value in entries:
+            try:
+                reading = _read_entry(value, policy, decoded.warnings)
+            except InputError as error:
+                if len(entries) == 1:
+                    raise _placed(error, place) from error
+                reading = Reading(refused=(error,))
+            place = "" if isinstance(value, InputError) else place  # it already names its line
+            refused = tuple(_placed(error, place) for error in reading.refused)
+            readings.append(replace(reading, refused=refused))
+        days = [source for reading in readings for source in reading.days]
+        return Reading(
+            days=tuple(sorted(days, key=lambda source: (source.day.date, source.day.resource))),
+            refused=tuple(error for reading in readings for error in reading.refused),
+            skipped=tuple(entry for reading in readings for entry in reading.skipped),
+        )
+
+    def reply(self, planned: Sequence[tuple[SourceDay, Plan]], policy: Policy) -> Document:
+        """Each plan as a line of JSON: the data of `day-scheduled` and `day-schedule-accepted`."""
+        body = "".join(f"{plan.model_dump_json(exclude={'reply'})}\n" for _, plan in planned)
+        content_type = CONTENT_TYPE if len(planned) == 1 else LINES_CONTENT_TYPE
+        return Document(content_type=content_type, body=body)
+
+
+def _flattened(entries: list[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
+    for place, value in entries:
+        if isinstance(value, list):
+            yield from ((f"{place} [{index}]".strip(), item) for index, item in enumerate(value))
+        else:
+            yield place, value
+
+
+def _placed(error: InputError, place: str) -> InputError:
+    return error.within(place) if place else error
+
+
+def _read_entry(value: Any, policy: Policy, warnings: tuple[str, ...]) -> Reading:
+    if isinstance(value, InputError):
+        raise value
+    if not _is_event(value):
+        return Reading(days=(_source_day(value, policy, warnings),))
+    adapter = adapter_for_content_type(_content_type(value))
+    data = _data_of(value)
+    revision = {} if value.get("revision") is None else {"revision": value["revision"]}
+    if isinstance(adapter, NativeAdapter):
+        day = json_value(data) if isinstance(data, bytes | str) else data
+        day = revision | day if isinstance(day, dict) else day
+        return Reading(days=(_source_day(day, policy, warnings),))
+    reading = adapter.read(data if isinstance(data, bytes) else _encoded(data), policy)
+    days = (replace(source, day=_revised(source.day, revision)) for source in reading.days)
+    return replace(reading, days=tuple(days))
+
+
+def _is_event(value: Any) -> bool:
+    if not isinstance(value, dict) or "bookings" in value:
+        return False
+    return "specversion" in value or (
+        "date" not in value and ("data" in value or "data_base64" in value)
+    )
+
+
+def _content_type(event: dict[str, Any]) -> str:
+    return str(event.get("datacontenttype") or "")
+
+
+def _data_of(event: dict[str, Any]) -> Any:
+    if event.get("data") is not None:
+        return event["data"]
+    if event.get("data_base64") is None:
+        raise InputError("the event has no data")
+    try:
+        return base64.b64decode("".join(str(event["data_base64"]).split()), validate=True)
+    except ValueError:
+        raise InputError("is not valid Base64", "data_base64") from None
+
+
+def _encoded(data: Any) -> bytes:
+    text = data if isinstance(data, str) else json.dumps(data, separators=(",", ":"))
+    return text.encode(errors="replace")
+
+
+def _revised(day: Day, revision: dict[str, Any]) -> Day:
+    try:
+        return Day.model_validate(dict(day) | revision) if revision else day
+    except ValidationError as error:
+        raise InputError.from_validation(error) from error
+
+
+def _source_day(given: Any, policy: Policy, warnings: tuple[str, ...]) -> SourceDay:
+    if not isinstance(given, dict):
+        raise InputError("a day must be a JSON object with resource, date and bookings")
+    if "plan_id" in given and "bookings" not in given:
+        raise InputError("is a plan or a notification, not a day of bookings")
+    if "patients" in given and "horizon" in given:
+        raise InputError("is a bare instance, not a day of bookings: waitbound solve takes it")
+    fields = dict(given)
+    if not fields.get("resource") and policy.default_resource:
+        fields["resource"] = policy.default_resource
+    # `waitbound read` lists these apart, and its output is a day too.
+    if isinstance(inactive := fields.get("inactive_bookings"), list):
+        active = fields.get("bookings") or []
+        fields["bookings"] = active + inactive if isinstance(active, list) else active
+    try:
+        day = Day.model_validate(fields)
+    except ValidationError as error:
+        raise InputError.from_validation(error, _named(fields, error)) from error
+    return SourceDay(day, CONTENT_TYPE, _encoded(given), warnings=warnings)
+
+
+def _named(fields: dict[str, Any], error: ValidationError) -> str:
+    """The booking at fault and its day, as far as the input names them."""
+    location, names = error.errors()[0]["loc"], []
+    if len(location) > 1 and location[0] == "bookings":
+        booking = fields["bookings"][location[1]]
+        if isinstance(booking, dict) and isinstance(booking.get("id"), str | int):
+            names.append(f"booking {booking['id']!s:.80}")
+    if all(isinstance(fields.get(key), str) for key in ("resource", "date")):
+        names.append(f"{fields['resource']:.80} on {fields['date']:.40}")
+    return ", ".join(names)

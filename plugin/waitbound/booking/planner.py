@@ -1,0 +1,128 @@
+"""From a day to its plan."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from waitbound.booking.day import Day
+from waitbound.booking.figures import as_booked, in_minutes, schedule_warnings, slots_and_breaks
+from waitbound.booking.languages import Languages
+from waitbound.booking.placing import Budget, Placement, keeps_every_rule, place
+from waitbound.booking.plan import Plan, Skipped, Withdrawn
+from waitbound.booking.plan_id import plan_id_of
+from waitbound.booking.policy import Policy
+from waitbound.booking.problem import Problem, frame
+from waitbound.booking.rejection import no_schedule_fits, no_time_fits
+from waitbound.booking.roster import faults_of
+from waitbound.model import Result, worst_cost, worst_overtime
+
+
+def plan_day(
+    day: Day,
+    policy: Policy,
+    *,
+    skipped: Sequence[Skipped] = (),
+    warnings: Sequence[str] = (),
+    time_limit: float | None = None,
+) -> Plan:
+    """The day's plan, or its rejection. Raises `InputError` if the day cannot be understood.
+
+    `skipped` and `warnings` are the adapter's, and are passed on. The same input gives the same
+    plan, unless the plan says `cut_by_clock`.
+    """
+    with faults_of(day):
+        problem = frame(day, policy)
+    budget = Budget(time_limit or problem.site.time_limit_seconds)
+    problem, placed = _settle(problem, policy, budget)
+    languages = Languages(problem.site, day.language)
+    if placed.result.has_schedule:
+        outcome, own_warnings = _scheduled(problem, placed, languages)
+    else:
+        outcome, own_warnings = _rejected(problem, placed, budget), []
+    withdrawn = _withdrawn(problem, languages, rejected=not placed.result.has_schedule)
+    plan = Plan(
+        plan_id="unhashed",
+        resource=day.resource,
+        date=day.date,
+        revision=day.revision,
+        status=placed.result.status,
+        method=placed.result.method,
+        timezone=problem.hours.zone.key,
+        opens=problem.hours.local(problem.hours.opens),
+        closes=problem.hours.local(problem.hours.closes),
+        cut_by_clock=budget.cut,
+        skipped=(*(entry.skipped for entry in problem.inactive), *skipped),
+        withdrawn=withdrawn,
+        warnings=(*warnings, *problem.warnings, *own_warnings, *languages.warnings),
+        **outcome,
+    )
+    return plan.model_copy(update={"plan_id": plan_id_of(plan)})
+
+
+def _settle(problem: Problem, policy: Policy, budget: Budget) -> tuple[Problem, Placement]:
+    """Place the day, and again with any break after closing that its overtime can run into."""
+    if problem.unplaceable:
+        return problem, Placement(problem.instance, Result(status="infeasible", method="rule"))
+    placed = place(problem, budget, 0.8)
+    while problem.late_breaks and placed.result.has_schedule:
+        ends = problem.hours.closes + worst_overtime(problem.instance, placed.schedule)
+        if ends <= problem.late_breaks[0].start:
+            break
+        problem = frame(problem.day, policy, runs_until=ends)
+        placed = place(problem, budget, 0.3)
+    return problem, placed
+
+
+def _scheduled(
+    problem: Problem, placed: Placement, languages: Languages
+) -> tuple[dict[str, Any], list[str]]:
+    schedule = placed.schedule
+    if not keeps_every_rule(placed.instance, schedule):
+        raise AssertionError("the solver's schedule breaks a rule of the day")
+    booked = as_booked(problem, schedule.order)
+    slots, breaks = slots_and_breaks(
+        problem, schedule, booked.waits, lambda visit: languages.of(visit.booking)
+    )
+    cost = worst_cost(problem.instance, schedule)
+    outcome = {
+        "slots": slots,
+        "breaks": breaks,
+        "worst_case_cost": in_minutes(cost),
+        "lower_bound": in_minutes(min(cost, placed.result.lower_bound or 0)),
+        "worst_case_overtime_minutes": in_minutes(worst_overtime(problem.instance, schedule)),
+        "booked": booked.figures,
+        "relaxed": any(slot.requested_max_wait_minutes is not None for slot in slots),
+    }
+    return outcome, schedule_warnings(problem, schedule, slots)
+
+
+def _rejected(problem: Problem, placed: Placement, budget: Budget) -> dict[str, Any]:
+    if problem.unplaceable:
+        rejection = no_time_fits(problem)
+    else:
+        rejection = no_schedule_fits(problem, budget, proven=placed.result.status == "infeasible")
+    return {**rejection._asdict(), "booked": as_booked(problem).figures}
+
+
+def _withdrawn(problem: Problem, languages: Languages, *, rejected: bool) -> tuple[Withdrawn, ...]:
+    """The promises of earlier revisions that no longer hold."""
+    if problem.day.revision == 1:
+        return ()
+    voided = {
+        entry.booking.id: (entry.booking, entry.instant("start", problem.hours), "cancelled")
+        for entry in problem.inactive
+        if entry.status == "cancelled"
+    }
+    for visit in problem.visits:
+        voided.pop(visit.booking.id, None)  # cancelled, and then booked again under the same id
+        if rejected:
+            voided[visit.booking.id] = (visit.booking, visit.booked, "rejected")
+    return tuple(
+        Withdrawn(
+            booking=booking.id,
+            patient=booking.patient,
+            reason="cancelled" if reason == "cancelled" else "rejected",
+            booked_start=None if start is None else problem.hours.local(start),
+            language=languages.of(booking),
+        )
+        for booking, start, reason in voided.values()
+    )

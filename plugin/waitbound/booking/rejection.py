@@ -1,0 +1,105 @@
+"""Why a day has no plan, and what would help, in plain words."""
+
+import math
+from typing import NamedTuple
+
+from waitbound.booking.phrases import counted, listed
+from waitbound.booking.placing import Budget
+from waitbound.booking.problem import Job, Pause, Problem
+from waitbound.booking.visits import Visit
+from waitbound.solvers import find_conflict, lengthen_limits
+
+_MOST_EXPLAINED = 5
+
+
+class Rejection(NamedTuple):
+    reason: str
+    conflicts: tuple[str, ...]
+
+
+def no_time_fits(problem: Problem) -> Rejection:
+    """For bookings that have no possible time even on an otherwise empty day."""
+    visits = problem.unplaceable
+    sentences = [_empty_window(problem, visit) for visit in visits[:_MOST_EXPLAINED]]
+    if others := [visit.booking.id for visit in visits[_MOST_EXPLAINED:]]:
+        sentences.append(f"No time fits {listed(others)} either.")
+    sentences.append("It would help to loosen one of those bounds, or to book another time.")
+    return Rejection(" ".join(sentences), tuple(visit.booking.id for visit in visits))
+
+
+def no_schedule_fits(problem: Problem, budget: Budget, *, proven: bool) -> Rejection:
+    """For bookings that get in each other's way."""
+    found = find_conflict(problem.instance, time_limit=budget.take(0.4 if proven else 0.1))
+    jobs = sorted((problem.jobs[int(name)] for name in found), key=_due)
+    visits = [job for job in jobs if isinstance(job, Visit)]
+    if proven:
+        sentences = ["No order of the day keeps every limit."]
+    else:
+        sentences = ["No plan was found within the time limit, though one may exist."]
+    if jobs:
+        who = listed([_described(problem, job) for job in jobs])
+        sentences.append(f"These cannot all be served in time: {who}.")
+    sentences.append(f"It would help to {', or to '.join(_remedies(jobs, proven=proven))}.")
+    if proven and problem.site.when_infeasible == "reject":
+        sentences += _what_relaxing_gives(problem, budget)
+    return Rejection(" ".join(sentences), tuple(visit.booking.id for visit in visits))
+
+
+def _due(job: Job) -> int:
+    return job.start if isinstance(job, Pause) else job.earliest.instant
+
+
+def _empty_window(problem: Problem, visit: Visit) -> str:
+    spell, first, last = problem.hours.spell, visit.earliest, visit.latest or visit.earliest
+    bounds = (
+        f"not before {spell(first.instant)} ({first.source}) "
+        f"and not after {spell(last.instant)} ({last.source})"
+    )
+    if first.instant <= last.instant:
+        bounds = f"on the {problem.site.grid_minutes}-minute grid (grid_minutes), {bounds}"
+    return f"No time fits {visit.booking.id}: it must be {bounds}."
+
+
+def _described(problem: Problem, job: Job) -> str:
+    spell = problem.hours.spell
+    if isinstance(job, Pause):
+        return f"the break at {spell(job.start)} (may slip {counted(job.slip / 60, 'minute')})"
+    when = f"from {spell(job.earliest.instant)}"
+    if job.pinned:
+        when = f"pinned at {spell(job.earliest.instant)}"
+    elif job.latest:
+        when = f"{spell(job.earliest.instant)} to {spell(job.latest.instant)}"
+    takes, waits = counted(job.longest / 60, "minute"), round(job.planned_wait / 60, 1)
+    return f"{job.booking.id} ({when}, takes up to {takes}, may wait {waits:g})"
+
+
+def _remedies(jobs: list[Job], *, proven: bool) -> list[str]:
+    visits = [job for job in jobs if isinstance(job, Visit)]
+    sources = {
+        bound.source for visit in visits for bound in (visit.earliest, visit.latest) if bound
+    }
+    applies = {
+        "raise time_limit_seconds": not proven,
+        f"move {'one of them' if visits else 'a booking'} to another day or scanner": True,
+        "release a pin": "its pin" in sources,
+        "raise max_move_minutes": "max_move_minutes" in sources,
+        "set a later latest_start": "latest_start" in sources,
+        "widen a booking's window": bool(sources & {"its earliest time", "its latest time"}),
+        "let the break slip further": len(visits) < len(jobs),
+        "lower reserve_minutes": any(visit.reserve for visit in visits),
+    }
+    return [remedy for remedy, helps in applies.items() if helps]
+
+
+def _what_relaxing_gives(problem: Problem, budget: Budget) -> list[str]:
+    lengthened = lengthen_limits(problem.instance, time_limit=budget.take(0.2))
+    if lengthened is None:
+        return []
+    longer = [
+        f"{visit.booking.id} {counted(math.ceil((new.max_wait + visit.reserve) / 60), 'minute')}"
+        for visit, new in zip(problem.visits, lengthened.patients, strict=False)
+        if new.max_wait > visit.planned_wait
+    ]
+    if not longer:
+        return []
+    return [f"Longer limits would also do, as when_infeasible: relax allows: {listed(longer)}."]

@@ -1,0 +1,161 @@
+"""Each booking with everything that its day and the policy supply, in seconds.
+
+Whatever is rounded goes to the safe side: ranges widen, and limits and windows narrow.
+"""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from waitbound.booking.day import Booking
+from waitbound.booking.hours import Hours
+from waitbound.booking.phrases import listed
+from waitbound.booking.policy import Category, Policy, look_up
+from waitbound.booking.roster import Entry
+
+_ORDINARY = Category()
+
+
+def seconds_up(minutes: float) -> int:
+    return math.ceil(round(minutes * 60, 6))  # 0.1 * 3 * 60 is a hair above 18
+
+
+def seconds_down(minutes: float) -> int:
+    return math.floor(round(minutes * 60, 6))
+
+
+class Bound(NamedTuple):
+    """One end of a window, and the field or key that set it."""
+
+    instant: int
+    source: str
+
+
+@dataclass(frozen=True, slots=True)
+class Visit:
+    booking: Booking
+    booked: int | None
+    shortest: int
+    longest: int
+    limit_minutes: float
+    reserve: int
+    earliest: Bound
+    latest: Bound | None
+    pinned: bool
+    may_miss: bool
+
+    @property
+    def planned_wait(self) -> int:
+        """The wait that the solver may use: the limit less the reserve."""
+        return seconds_down(self.limit_minutes) - self.reserve
+
+
+class Visits:
+    """Turns bookings into visits, and gathers what staff should be told about them."""
+
+    def __init__(self, hours: Hours, site: Policy, latest_start: int | None) -> None:
+        self._hours, self._site, self._latest_start = hours, site, latest_start
+        self._notes: dict[str, list[str]] = defaultdict(list)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [f"{note}: {listed(ids)}." for note, ids in self._notes.items()]
+
+    def visit(self, entry: Entry) -> Visit:
+        booking, site = entry.booking, self._site
+        category = self._category(booking)
+        shortest, longest = self._range(entry)
+        limit = _first(booking.max_wait_minutes, category.max_wait_minutes, site.max_wait_minutes)
+        if site.reserve_minutes > limit:
+            self._note(booking, "The reserve is above the limit, and so capped at it, for")
+        booked = entry.instant("start", self._hours)
+        earliest, latest, pinned = self._window(entry, booked, category)
+        return Visit(
+            booking=booking,
+            booked=booked,
+            shortest=seconds_down(shortest),
+            longest=seconds_up(longest),
+            limit_minutes=limit,
+            reserve=min(seconds_up(site.reserve_minutes), seconds_down(limit)),
+            earliest=earliest,
+            latest=latest,
+            pinned=pinned,
+            may_miss=category.may_miss if booking.may_miss is None else booking.may_miss,
+        )
+
+    def _note(self, booking: Booking, note: str) -> None:
+        self._notes[note].append(booking.id)
+
+    def _category(self, booking: Booking) -> Category:
+        category = look_up(self._site.categories, booking.category)
+        if category is None and booking.category is not None:
+            note = f"The policy has no category {booking.category}, so the general rules apply to"
+            self._note(booking, note)
+        return category or _ORDINARY
+
+    def _range(self, entry: Entry) -> tuple[float, float]:
+        booking = entry.booking
+        shortest, longest = booking.shortest_minutes, booking.longest_minutes
+        if shortest is not None and longest is not None:
+            if shortest > longest:
+                raise entry.fault("is above longest_minutes", "shortest_minutes")
+            return shortest, longest
+        exam = look_up(self._site.exams, booking.exam)
+        low, high = (exam.shortest_minutes, exam.longest_minutes) if exam else self._guess(entry)
+        if longest is not None:
+            return min(low, longest), longest
+        return (low, high) if shortest is None else (shortest, max(shortest, high))
+
+    def _guess(self, entry: Entry) -> tuple[float, float]:
+        booking, factors = entry.booking, self._site.length_factors
+        length = booking.minutes or (booking.longest_minutes or 0) / factors.longest
+        if not length:
+            raise entry.fault(
+                "has no known duration: give it minutes, or shortest_minutes and "
+                "longest_minutes, or add its exam to the policy's exams"
+            )
+        missing = f"Exam {booking.exam} has no range" if booking.exam else "No exam range is known"
+        basis = "the booked length" if booking.minutes else "longest_minutes"
+        self._note(booking, f"{missing} in the policy, so one is estimated from {basis} for")
+        return length * factors.shortest, length * factors.longest
+
+    def _window(
+        self, entry: Entry, booked: int | None, category: Category
+    ) -> tuple[Bound, Bound | None, bool]:
+        earliest, latest = (entry.instant(field, self._hours) for field in ("earliest", "latest"))
+        if earliest is not None and latest is not None and latest < earliest:
+            raise entry.fault("is before earliest", "latest")
+        lower = [] if earliest is None else [Bound(earliest, "its earliest time")]
+        upper = [] if latest is None else [Bound(latest, "its latest time")]
+        pin = self._pin(entry, booked, category, earliest if earliest == latest else None)
+        if pin is not None:
+            # A pin is the booking's own word, which overrides the hours and the policy's windows.
+            whole = Bound(pin - pin % 60, "its pin")
+            lower = [bound for bound in lower if bound.instant > pin]
+            return max([whole, *lower]), min([whole, *upper]), True
+        lower.append(Bound(self._hours.opens, "opening time"))
+        if self._latest_start is not None:
+            upper.append(Bound(self._latest_start, "latest_start"))
+        move = category.max_move_minutes
+        move = self._site.max_move_minutes if move is None else move
+        if booked is not None and move is not None:
+            lower.append(Bound(booked - seconds_down(move), "max_move_minutes"))
+            upper.append(Bound(booked + seconds_down(move), "max_move_minutes"))
+        return max(lower), min(upper, default=None), False
+
+    def _pin(
+        self, entry: Entry, booked: int | None, category: Category, only_time: int | None
+    ) -> int | None:
+        asked = entry.booking.pinned
+        if booked is not None and (category.pinned if asked is None else asked):
+            return booked
+        if only_time is None and asked:
+            raise entry.fault("a pinned booking needs a start", "start")
+        if only_time is not None and not self._hours.covers(only_time):
+            raise entry.fault("is not on the day's date", "earliest")
+        return only_time
+
+
+def _first(own: float | None, by_category: float | None, general: float) -> float:
+    return own if own is not None else by_category if by_category is not None else general

@@ -1,0 +1,52 @@
+"""The built-in templates of patients' messages."""
+
+BUILT_IN = {
+    "en": {
+        "subject": (
+            "{% if kind == 'cancelled' %}Cancelled: your appointment"
+            "{% else %}Your appointment{% endif %} on {{ date }}"
+        ),
+        "guarantee": (
+            "{% if time_changed %}The time of your appointment has changed. It is now on "
+            "{{ date }} at {{ time }}, instead of "
+            "{% if booked_date != date %}{{ booked_date }} at {% endif %}{{ booked_time }}. "
+            "{% else %}Your appointment is on {{ date }} at {{ time }}. "
+            "{% if booked_time %}The time stays as booked. {% endif %}{% endif %}"
+            "{% if location %}Please come to: {{ location }}. {% endif %}"
+            "If you arrive on time, you will wait no longer than {{ max_wait }}."
+            "{% if revision > 1 %} This replaces any earlier message about it.{% endif %}"
+        ),
+        "cancelled": (
+            "Your appointment on {{ date }}{% if time %} at {{ time }}{% endif %} has been "
+            "cancelled. This replaces any earlier message about it."
+        ),
+        "withdrawn": (
+            "Your appointment on {{ date }}{% if time %} at {{ time }}{% endif %} still stands. "
+            "We are sorry that we can no longer promise how long you will wait. "
+            "This replaces any earlier message about it."
+        ),
+    },
+    "de": {
+        "subject": "{% if kind == 'cancelled' %}Abgesagt: {% endif %}Ihr Termin am {{ date }}",
+        "guarantee": (
+            "{% if time_changed %}Ihr Termin hat sich verschoben. Er ist jetzt am "
+            "{{ date }} um {{ time }} Uhr statt "
+            "{% if booked_date != date %}am {{ booked_date }} {% endif %}um {{ booked_time }} Uhr. "
+            "{% else %}Ihr Termin ist am {{ date }} um {{ time }} Uhr. "
+            "{% if booked_time %}Die Uhrzeit bleibt wie gebucht. {% endif %}{% endif %}"
+            "{% if location %}Ort: {{ location }}. {% endif %}"
+            "Wenn Sie pünktlich kommen, warten Sie höchstens {{ max_wait }}."
+            "{% if revision > 1 %} Diese Nachricht ersetzt alle früheren zu diesem Termin."
+            "{% endif %}"
+        ),
+        "cancelled": (
+            "Ihr Termin am {{ date }}{% if time %} um {{ time }} Uhr{% endif %} wurde abgesagt. "
+            "Diese Nachricht ersetzt alle früheren zu diesem Termin."
+        ),
+        "withdrawn": (
+            "Ihr Termin am {{ date }}{% if time %} um {{ time }} Uhr{% endif %} bleibt bestehen. "
+            "Leider können wir Ihnen keine maximale Wartezeit mehr zusagen. "
+            "Diese Nachricht ersetzt alle früheren zu diesem Termin."
+        ),
+    },
+}

@@ -5,6 +5,7 @@ from there on. A forward pass follows every undominated way to reach each positi
 """
 
 from bisect import insort
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
 
@@ -30,40 +31,68 @@ def worst_cost(instance: Instance, schedule: Schedule) -> float:
 
 def worst_scenario(instance: Instance, schedule: Schedule) -> Scenario:
     """A scenario that has the highest cost."""
-    idle, count = instance.idle_costs, len(schedule.order)
-    least, most, steepest = instance.no_shows.at_least, instance.most_absent, max(idle)
-    rests = _long_rests(instance, schedule)
-    fronts: list[list[_State]] = [[(0, 0.0, 0)]]  # by the number of no-shows so far
-    worst = (-1.0, 0, 0)
-    for i, (patient, time) in enumerate(schedule.appointments(instance)):
-        following: list[list[_State]] = [[] for _ in range(len(fronts) + 1)]
-        for missed, front in enumerate(fronts):
-            owed = max(0, least - missed)
-            if owed >= len(rests[i]):
-                continue
-            work, absent_later = rests[i][owed]
-            overtime = instance.overtime_cost * max(0, time + work - instance.horizon)
-            for end, before, absent in front:
+    adversary = Adversary(instance, schedule.order)
+    for time in schedule.times:
+        adversary.serve(time)
+    return adversary.worst()
+
+
+class Adversary:
+    """Follows an order one appointment at a time, keeping every scenario that could be worst."""
+
+    def __init__(self, instance: Instance, order: Sequence[int]) -> None:
+        self._instance, self._order, self._idle = instance, order, instance.idle_costs
+        self._most, self._steepest = instance.most_absent, max(self._idle)
+        self._rests = _long_rests(instance, order)
+        self._fronts: list[list[_State]] = [[(0, 0.0, 0)]]  # by the number of no-shows so far
+        self._worst = (-1.0, 0, 0)
+        self._position = 0
+
+    def _viable(self) -> Iterator[tuple[int, list[_State], int, int]]:
+        """No-shows so far, their states, the long exams left less the horizon, later absentees."""
+        rests = self._rests[self._position]
+        for missed, front in enumerate(self._fronts):
+            if (owed := max(0, self._instance.no_shows.at_least - missed)) < len(rests):
+                yield missed, front, rests[owed][0] - self._instance.horizon, rests[owed][1]
+
+    def threats(self) -> Iterator[tuple[int, float, int]]:
+        """Each scenario's end, its cost so far, and the long exams left less the horizon."""
+        for _, front, overrun, _ in self._viable():
+            for end, paid, _ in front:
+                yield end, paid, overrun
+
+    def serve(self, time: int) -> None:
+        i = self._position
+        patient, idle = self._instance.patients[self._order[i]], self._idle[i]
+        following: list[list[_State]] = [[] for _ in range(len(self._fronts) + 1)]
+        for missed, front, overrun, absent_later in self._viable():
+            overtime = self._instance.overtime_cost * max(0, time + overrun)
+            for end, paid, absent in front:
                 start = max(end, time)
-                cost = before + idle[i] * (start - end)
-                if cost + overtime > worst[0]:
-                    worst = (cost + overtime, i, absent | absent_later)
+                cost = paid + idle * (start - end)
+                if cost + overtime > self._worst[0]:
+                    self._worst = (cost + overtime, i, absent | absent_later)
                 following[missed].append((start + patient.shortest, cost, absent))
                 if patient.may_miss:
                     following[missed + 1].append((start, cost, absent | 1 << i))
-        fronts = [_undominated(front, steepest) for front in following[: most + 1]]
-    for front in fronts[least:]:
-        for end, before, absent in front:
-            worst = max(worst, (before + idle[-1] * max(0, instance.horizon - end), count, absent))
-    return Scenario(worst[0], worst[1], tuple(i for i in range(count) if worst[2] >> i & 1))
+        self._fronts = [_undominated(s, self._steepest) for s in following[: self._most + 1]]
+        self._position += 1
+
+    def worst(self) -> Scenario:
+        """The worst scenario, once every appointment is served."""
+        worst, count, horizon = self._worst, len(self._order), self._instance.horizon
+        for front in self._fronts[self._instance.no_shows.at_least :]:
+            for end, paid, absent in front:
+                worst = max(worst, (paid + self._idle[-1] * max(0, horizon - end), count, absent))
+        return Scenario(worst[0], worst[1], tuple(i for i in range(count) if worst[2] >> i & 1))
 
 
-def _long_rests(instance: Instance, schedule: Schedule) -> list[list[tuple[int, int]]]:
+def _long_rests(instance: Instance, order: Sequence[int]) -> list[list[tuple[int, int]]]:
     """By position and absences still owed: the most work from there on, and who is absent."""
     rests, total = [], 0
     cheapest: list[tuple[int, int]] = []
-    for i in reversed(range(len(schedule.order))):
-        patient = instance.patients[schedule.order[i]]
+    for i in reversed(range(len(order))):
+        patient = instance.patients[order[i]]
         total += patient.longest
         if patient.may_miss:
             insort(cheapest, (patient.longest, i))

@@ -1,0 +1,1 @@
+"""Search over orders, many at a time."""

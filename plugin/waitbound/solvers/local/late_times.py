@@ -1,0 +1,106 @@
+"""The cheapest times for a fixed order when idle costs rise.
+
+If idle costs never fall, the later of two timings that meet a cost cap meets it too, position by
+position. So there is one latest timing within the cap, found by lowering times from above until
+nothing changes, and bisection on the cap finds the optimum. docs/model.md has the argument.
+"""
+
+import math
+from collections.abc import Sequence
+
+from waitbound.model import Instance, Schedule, worst_cost
+from waitbound.model.cost import Adversary
+from waitbound.solvers.deadline import Deadline
+from waitbound.solvers.timing import is_valid
+
+_ROUNDING = 1e-9
+
+
+def cheapest_times(
+    instance: Instance, earliest: Schedule, cap: float, deadline: Deadline
+) -> Schedule | None:
+    """The best timing of this order, if it costs at most `cap`. Idle costs must never fall."""
+    best, low, step = None, 0.0, cap / 256
+    ceiling: Sequence[float] = [earliest.times[0]] + [math.inf] * (len(earliest.times) - 1)
+    high = trial = cap
+    while True:
+        if found := latest_times(instance, earliest, ceiling, trial, deadline):
+            best, ceiling, high = found, found.times, min(trial, worst_cost(instance, found))
+        else:
+            low = trial
+        if high - low <= 1e-6 * high + 1e-7 or deadline.left <= 0:
+            return best
+        trial, step = max(high - step, (low + high) / 2), step * 4
+
+
+def latest_times(
+    instance: Instance, floor: Schedule, ceiling: Sequence[float], cap: float, deadline: Deadline
+) -> Schedule | None:
+    """The latest valid times between `floor` and `ceiling` that cost at most `cap`, if any."""
+    windows = (instance.patients[i].latest for i in floor.order)
+    times = [t if end is None else min(t, end) for t, end in zip(ceiling, windows, strict=True)]
+    while lowered := _within_cost(instance, floor, times, cap + _ROUNDING):
+        safe = _within_limits(instance, floor.order, lowered)
+        if safe == lowered:
+            return Schedule(floor.order, tuple(safe))
+        times = list(safe)
+        deadline.check()
+    return None
+
+
+def _within_cost(
+    instance: Instance, floor: Schedule, times: list[float], cap: float
+) -> list[int] | None:
+    adversary, lowered = Adversary(instance, floor.order), []
+    idle, overtime = instance.idle_costs, instance.overtime_cost
+    far = max(instance.horizon, floor.times[-1]) + sum(
+        p.longest + instance.grid for p in instance.patients
+    )
+    for i, (patient, lowest) in enumerate(floor.appointments(instance)):
+        time = min(times[i], far)
+        for end, paid, overrun in adversary.threats():
+            spare = cap - paid + idle[i] * end
+            latest = spare / idle[i] if idle[i] else math.inf
+            if overtime:
+                latest = min(latest, (spare - overtime * overrun) / (idle[i] + overtime))
+            # With no idle before it, an earlier position has answered for this scenario.
+            time = min(time, max(end, latest))
+        lowered.append(instance.round_down(patient, math.floor(time)))
+        if lowered[-1] < lowest:
+            return None
+        adversary.serve(lowered[-1])
+    return lowered if adversary.worst().cost <= cap + _ROUNDING else None
+
+
+def _within_limits(instance: Instance, order: Sequence[int], times: list[int]) -> list[int]:
+    least, safe = instance.no_shows.at_least, list(times)
+    due = [math.inf] * (least + 1)  # by no-shows so far: when the scanner must be free
+    before, after = sum(p.may_miss for p in instance.patients), 0
+    for i in reversed(range(len(order))):
+        patient = instance.patients[order[i]]
+        before -= patient.may_miss
+        absent = [*due[1:], math.inf] if patient.may_miss else [math.inf] * len(due)
+        due = [min(end - patient.longest, other) for end, other in zip(due, absent, strict=True)]
+        safe[i] = instance.round_down(patient, int(min(*safe[i : i + 2], *due[: before + 1])))
+        for missed in range(max(0, least - after), least + 1):
+            due[missed] = min(due[missed], safe[i] + patient.max_wait)
+        after += patient.may_miss
+    return safe
+
+
+def nudged(instance: Instance, schedule: Schedule, deadline: Deadline) -> Schedule:
+    """A local search over times for idle costs of any shape: shift one time, or all from one on."""
+    cost, size = worst_cost(instance, schedule), len(schedule.order)
+    longest = max(p.longest for p in instance.patients) // instance.grid
+    for power in reversed(range(longest.bit_length() + 1)):
+        shifts = (instance.grid << power, -(instance.grid << power))
+        for first, last, shift in (
+            (i, j, s) for i in range(1, size) for j in {i + 1, size} for s in shifts
+        ):
+            if deadline.left <= 0:
+                return schedule
+            times = (t + shift * (first <= i < last) for i, t in enumerate(schedule.times))
+            trial = Schedule(schedule.order, tuple(times))
+            if is_valid(instance, trial) and (lower := worst_cost(instance, trial)) < cost:
+                schedule, cost = trial, lower
+    return schedule

@@ -1,0 +1,1 @@
+"""The mixed-integer model, built with CVXPY in matrix form. Importing it takes seconds."""

@@ -1,0 +1,114 @@
+"""Hands the model to SCIP, to prove the best schedule so far or to improve on it."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import cvxpy as cp
+
+from waitbound.model import Schedule
+from waitbound.model.cost import worst_scenario
+from waitbound.model.result import OPTIMALITY_GAP
+from waitbound.solvers.bounds import costliest_absentees
+from waitbound.solvers.deadline import Deadline
+from waitbound.solvers.kinds import Kinds
+from waitbound.solvers.local.search import offer_timed
+from waitbound.solvers.milp.busy_periods import busy_period_rows
+from waitbound.solvers.milp.day import DayModel, Rows
+from waitbound.solvers.milp.scenarios import (
+    absent_position_rows,
+    everyone_comes_rows,
+    named_absentee_rows,
+    starts_can_be_times,
+)
+from waitbound.solvers.progress import Progress
+from waitbound.solvers.scip import Outcome, run_scip
+
+# The assignment polytope gives cuts, restarts and probing little to work with.
+_PARAMS = {
+    "separating/maxrounds": 0,
+    "separating/maxroundsroot": 0,
+    "presolving/maxrestarts": 0,
+    "propagating/probing/maxprerounds": 0,
+    "misc/usesymmetry": 0,
+}
+_NAMED_SCENARIOS = 4
+
+
+def prove(progress: Progress, nodes: int | None) -> None:
+    """Look below the best cost so far, in at most this many branch-and-bound nodes."""
+    instance = progress.instance
+    model = DayModel(Kinds(instance), whole_times=not instance.idle_never_rises)
+    rounds = Rounds(model, progress.schedule, progress.deadline, nodes)
+    for outcome in rounds.minimise(
+        model.cost, [], OPTIMALITY_GAP / 2, lambda: progress.cutoff / model.unit
+    ):
+        if outcome.found:
+            progress.offer(model.schedule())
+            progress.offer_order(model.schedule().order)
+        progress.raise_bound(outcome.bound * model.unit)
+        if outcome.found and not progress.settled:
+            offer_timed(progress, model.schedule().order)
+        if progress.settled:
+            return
+
+
+class Rounds:
+    """Solves the model again with each worst scenario that it lacked, until none is missing."""
+
+    def __init__(
+        self, model: DayModel, known: Schedule | None, deadline: Deadline, nodes: int | None
+    ) -> None:
+        self._model, self._deadline, self._nodes = model, deadline, nodes
+        self._rows, self._seen = model.rows(), set[tuple[int, ...]]()
+        kinds = model.kinds
+        self._exact = True
+        if starts_can_be_times(kinds) and model.first_is_earliest:
+            self._rows += everyone_comes_rows(model)
+            return
+        if kinds.instance.idle_never_rises:
+            self._rows += busy_period_rows(model)
+        else:
+            self._exact = False
+        for patients in _named_scenarios(kinds, known):
+            self._rows += named_absentee_rows(model, patients)
+
+    def minimise(
+        self,
+        objective: cp.Expression,
+        rows: Rows,
+        gap: float,
+        cutoff: Callable[[], float] = lambda: math.inf,
+    ) -> Iterator[Outcome]:
+        while True:
+            self._deadline.check()
+            outcome = run_scip(
+                cp.Problem(cp.Minimize(objective), self._rows + rows),
+                time_limit=self._deadline.left * 0.97,
+                node_limit=self._nodes,
+                gap=gap,
+                cutoff=cutoff(),
+                params=_PARAMS,
+            )
+            self._deadline.was_reached |= outcome.cut_by_clock
+            yield outcome
+            if self._nodes is not None:
+                self._nodes = max(0, self._nodes - outcome.nodes - 20)
+            if self._exact or not (outcome.found and outcome.finished) or self._nodes == 0:
+                return
+            absent = worst_scenario(self._model.kinds.instance, self._model.schedule()).absent
+            if absent in self._seen:
+                return
+            self._seen.add(absent)
+            self._rows += absent_position_rows(self._model, absent)
+
+
+def _named_scenarios(kinds: Kinds, known: Schedule | None) -> list[tuple[int, ...]]:
+    """The costliest absentees, the same with one replaced, and the worst for a known schedule."""
+    ranked = costliest_absentees(kinds).tolist()[: kinds.most + 1]
+    chosen = [ranked[: kinds.most]]
+    if known:
+        chosen.append([known.order[i] for i in worst_scenario(kinds.instance, known).absent])
+    if len(ranked) > kinds.most:
+        chosen += [ranked[:i] + ranked[i + 1 :] for i in range(kinds.most)]
+    distinct = {tuple(sorted(kinds.of_patient[patients])): tuple(patients) for patients in chosen}
+    return list(distinct.values())[:_NAMED_SCENARIOS]

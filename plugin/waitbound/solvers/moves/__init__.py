@@ -1,0 +1,1 @@
+"""Among equally cheap schedules, the one that moves the fewest from their preferred times."""

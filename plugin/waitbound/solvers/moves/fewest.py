@@ -1,0 +1,126 @@
+"""Keeps as many patients as possible at their preferred time, then moves the rest least."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from waitbound.model import Instance, Schedule
+from waitbound.solvers.deadline import Deadline
+from waitbound.solvers.kinds import Array, Kinds
+from waitbound.solvers.local.annealing import anneal
+from waitbound.solvers.local.batch import Batch
+from waitbound.solvers.local.search import late_start, round_steps
+from waitbound.solvers.moves.goal import FewMoves
+from waitbound.solvers.moves.retiming import drawn_closer, pinned_in_turn, within
+from waitbound.solvers.moves.wishes import Wishes
+from waitbound.solvers.sets.lattice import build_lattice
+from waitbound.solvers.sets.outlook import look_ahead
+from waitbound.solvers.sets.paths import best_path
+
+_SETS, _PATHS = 100_000, 24_000  # over all positions
+_MILP_UP_TO, _MILP_NODES = 8, 2000
+
+
+def fewest_moves(
+    instance: Instance, cheapest: Schedule, cap: float, seed: int, deadline: Deadline
+) -> Schedule:
+    """A valid schedule that costs at most `cap`, as `cheapest` does."""
+    search = _Search(instance, cheapest, cap * (1 + 1e-11) + 1e-9, deadline)
+    with deadline.guard():
+        for _ in search.steps(np.random.default_rng(seed)):
+            if search.penalty <= search.floor:
+                break
+            deadline.check()
+    return search.best
+
+
+class _Search:
+    def __init__(self, instance: Instance, start: Schedule, cap: float, deadline: Deadline) -> None:
+        self._instance, self._cap, self._deadline = instance, cap, deadline
+        self._wishes = Wishes(instance)
+        self.best, self.penalty, self.floor = start, self._penalty(start), 0.0
+
+    def steps(self, rng: np.random.Generator) -> Iterator[object]:
+        instance, cap, deadline = self._instance, self._cap, self._deadline
+        wished = self._as_wished()
+        self._offer(self._alike_in_wished_order())
+        yield self._offer(wished)
+        if instance.idle_never_rises:
+            yield self._by_sets(wished.order)
+        else:
+            for schedule in (self.best, wished):
+                if instance.idle_never_falls:
+                    yield self._offer(pinned_in_turn(instance, schedule, cap, deadline))
+        yield self._offer(drawn_closer(instance, self.best, cap, deadline))
+        if instance.idle_never_rises:
+            yield self._by_annealing(rng)
+            yield self._by_sets(self.best.order)
+            yield self._offer(drawn_closer(instance, self.best, cap, deadline))
+        elif len(instance.patients) <= _MILP_UP_TO:
+            from waitbound.solvers.milp.moves import fewest_moves_by_milp
+
+            for schedule in fewest_moves_by_milp(self._wishes, cap, _MILP_NODES, deadline):
+                yield self._offer(schedule)
+
+    def _penalty(self, schedule: Schedule) -> float:
+        kind = self._wishes.kinds.of_patient[list(schedule.order)]
+        return float(self._wishes.penalty(kind, np.array(schedule.times)).sum())
+
+    def _offer(self, schedule: Schedule | None) -> None:
+        if schedule is None or (penalty := self._penalty(schedule)) >= self.penalty:
+            return
+        if within(self._instance, schedule, self._cap):
+            self.best, self.penalty = schedule, penalty
+
+    def _as_wished(self) -> Schedule:
+        """Everyone at their preferred time, and those without one where they are now."""
+        wished = [
+            (time if patient.preferred is None else patient.preferred, position)
+            for position, (patient, time) in enumerate(self.best.appointments(self._instance))
+        ]
+        times, positions = zip(*sorted(wished), strict=True)
+        return Schedule(tuple(self.best.order[i] for i in positions), times)
+
+    def _alike_in_wished_order(self) -> Schedule:
+        """Patients who differ only in their wish can trade places for free."""
+        kinds = Kinds(self._instance)
+        for group in kinds.members:
+            group.sort(key=lambda i: self._instance.patients[i].preferred or 0)
+        return Schedule(kinds.patients(kinds.of_patient[list(self.best.order)]), self.best.times)
+
+    def _by_sets(self, guide: Sequence[int]) -> None:
+        kinds, deadline = self._wishes.kinds, self._deadline
+        share = max(kinds.size, kinds.size**2 // 50)
+        lattice = build_lattice(kinds, guide, _SETS // share + 1, deadline)
+        stages, bound = look_ahead(lattice, deadline)
+        if bound > self._cap:
+            return
+        goal, width = FewMoves(self._wishes, stages, self._cap), _PATHS // share + 4
+        schedule, floor = best_path(stages, self._cap, width, deadline, goal)
+        self._offer(schedule)
+        if lattice.complete and schedule:
+            self._offer(drawn_closer(self._instance, self.best, self._cap, deadline))
+            self.floor = floor
+
+    def _by_annealing(self, rng: np.random.Generator) -> None:
+        """Reaches orders that are far from both the wished and the cheapest one."""
+        kinds = self._wishes.kinds
+        start = kinds.of_patient[list(self.best.order)]
+        steps, heat = round_steps(kinds) // 2 + 1, self._wishes.per_move / 10
+        order = anneal(
+            start, lambda orders: self._timed(orders)[1], steps, heat, rng, self._deadline
+        )
+        times = self._timed(order[:, None])[0][:, 0]
+        self._offer(Schedule(kinds.patients(order), tuple(map(int, times))))
+
+    def _timed(self, orders: Array) -> tuple[Array, Array]:
+        """For each order, times near the wishes that leave room for the rest, and their penalty."""
+        batch = Batch(self._wishes.kinds, orders)
+        latest = late_start(batch)
+        latest[0] = batch.kinds.latest[orders[0]]
+        batch.press(latest, self._cap)
+        wished = np.minimum(self._wishes.time[orders], batch.times_until(latest))
+        times = batch.times_from(np.maximum(wished, batch.earliest))
+        faulty = (batch.cost(times) > self._cap) | (batch.lateness > 0)
+        penalty = self._wishes.penalty(orders, times).sum(axis=0)
+        return times, penalty + faulty * self._wishes.per_move * 2 * len(orders)

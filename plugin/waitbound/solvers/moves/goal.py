@@ -1,0 +1,74 @@
+"""Few moves as a goal for the search over sets."""
+
+import numpy as np
+
+from waitbound.solvers.kinds import Array
+from waitbound.solvers.moves.wishes import Wishes
+from waitbound.solvers.sets.outlook import Stage
+from waitbound.solvers.sets.paths import times_between
+
+
+class FewMoves:
+    """Knows for each step how late it can be, and for each set the moves that are unavoidable."""
+
+    def __init__(self, wishes: Wishes, stages: list[Stage], cap: float) -> None:
+        self._wishes = wishes
+        kinds = wishes.kinds
+        self._latest: dict[int, Array] = {}  # by position, for each step
+        self._due: dict[int, Array] = {}  # by position, for each target: the latest ends allowed
+        self._penalty: dict[int, Array] = {}  # by position, for each target
+        due, last, penalty = np.full((kinds.least + 1, 1), np.inf), np.full(1, np.inf), np.zeros(1)
+        missed = np.arange(kinds.least + 1)[:, None]
+        for stage, by_cost in zip(stages[::-1], _latest_by_cost(stages, cap)[::-1], strict=True):
+            layer, kind = stage.layer, stage.layer.kind
+            optional = layer.optional[layer.source]
+            starts = kinds.start_due(due[:, layer.target], kind)
+            by_others = np.where(missed <= kinds.optional - optional, starts, np.inf).min(axis=0)
+            limits = (by_cost, by_others, last[layer.target], kinds.latest[kind])
+            latest = kinds.round_down(kind, np.minimum.reduce(limits))
+            self._latest[stage.position] = latest
+            self._due[stage.position], self._penalty[stage.position] = due, penalty
+
+            waits = missed + optional - kinds.may_miss[kind] >= kinds.least
+            ends = np.where(waits, np.minimum(starts, latest + kinds.max_wait[kind]), starts)
+            nearest = np.clip(wishes.time[kind], layer.time, latest)
+            added = wishes.penalty(kind, nearest) + penalty[layer.target]
+            open_ = latest >= layer.time
+            due = layer.by_source(np.maximum, np.where(open_, ends, -np.inf), -np.inf)
+            last = layer.by_source(np.maximum, np.where(open_, latest, -np.inf), -np.inf)
+            penalty = layer.by_source(np.minimum, np.where(open_, added, np.inf), np.inf)
+
+    def choices(self, stage: Stage, step: Array, time: Array, free: Array) -> tuple[Array, ...]:
+        kinds, latest = stage.kinds, self._latest[stage.position][step]
+        in_time = np.flatnonzero(time <= latest)
+        kind, time, latest = stage.layer.kind[step[in_time]], time[in_time], latest[in_time]
+        wished = np.clip(kinds.round_up(kind, self._wishes.time[kind]), time, latest)
+        which, times = times_between(kinds, kind, time, wished, free[in_time])
+        return in_time[which], times, self._wishes.penalty(kind[which], times)
+
+    def to_come(self, stage: Stage, step: Array, ends: Array) -> Array:
+        target = stage.layer.target[step]
+        in_time = (ends <= self._due[stage.position][:, target]).all(axis=0)
+        return np.where(in_time, self._penalty[stage.position][target], np.inf)
+
+
+def _latest_by_cost(stages: list[Stage], cap: float) -> list[Array]:
+    """For each step, a time past which even the cheapest path to it exceeds the cap."""
+    kinds = stages[0].kinds
+    values = np.full((kinds.most + 1, 1), -np.inf)
+    values[0], found = 0, []
+    for stage in stages:
+        layer, steps = stage.layer, np.arange(len(stage.layer.kind))
+        now, then = kinds.idle[stage.position : stage.position + 2]
+        before = values[:, layer.source]
+        spare = cap - (before + stage.stopping(steps, layer.time)).max(axis=0)
+        latest = layer.time + spare / (now + kinds.instance.overtime_cost + 1e-15)
+        spare = cap - (before + stage.onward(steps, layer.time)).max(axis=0)
+        found.append(np.minimum(latest, layer.time + spare / (now - then + 1e-15)))
+        started = before + (now - then) * layer.time
+        short = started - then * kinds.shortest[layer.kind]
+        after = kinds.present_or_absent(short, started, layer.kind)
+        values = np.full((kinds.most + 1, len(stage.soonest)), np.inf)
+        for row, candidates in zip(values, after, strict=True):
+            np.minimum.at(row, layer.target, candidates)
+    return found

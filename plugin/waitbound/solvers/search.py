@@ -1,0 +1,80 @@
+"""The order in which the searches run. Each is bounded by work, whatever the time limit.
+
+A longer limit therefore runs the same steps and more, so the result cannot get worse with it.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from waitbound.solvers.bounds import assignment_bound, overloaded
+from waitbound.solvers.kinds import Kinds
+from waitbound.solvers.local.enumeration import enumerate_orders, enumeration_applies
+from waitbound.solvers.local.search import anneal_round, offer_timed
+from waitbound.solvers.progress import Progress
+from waitbound.solvers.sets.search import search_near, search_whole
+from waitbound.solvers.sets.tail import search_tail, tail_search_applies
+from waitbound.solvers.starts import by_window, costless
+
+_NEAR, _FURTHER = 96, 768
+_HEATS = (0.003, 0.03, 0.01, 0.03, 0.003, 0.1, 0.01, 0.03, 0.001, 0.03, 0.01, 0.001)
+
+
+def search(progress: Progress, seed: int) -> None:
+    """Improve the schedule and the bound until they meet or the work is done."""
+    kinds, rng = Kinds(progress.instance), np.random.default_rng(seed)
+    steps = _steps_by_sets if progress.instance.idle_never_rises else _steps_by_orders
+    if overloaded(kinds):
+        progress.raise_bound(np.inf)
+        return
+    for _ in steps(progress, kinds, rng):
+        if progress.settled:
+            return
+        progress.deadline.check()
+
+
+def find_any(progress: Progress, *, thorough: bool) -> None:
+    """Find a valid schedule or prove that there is none. Costs have no say in that."""
+    trial = Progress(costless(progress.instance), progress.deadline)
+    kinds, guide = Kinds(trial.instance), by_window(trial.instance)
+    if overloaded(kinds):
+        trial.raise_bound(np.inf)
+    if not trial.settled and not trial.offer_order(guide):
+        search_near(trial, kinds, guide, _NEAR)
+    if not trial.settled:
+        search_near(trial, kinds, guide, _FURTHER)
+    if not trial.settled and thorough:
+        search_whole(trial, kinds)
+    progress.offer(trial.schedule)
+    progress.raise_bound(trial.bound)
+
+
+def _guide(progress: Progress) -> Sequence[int]:
+    return progress.schedule.order if progress.schedule else by_window(progress.instance)
+
+
+def _steps_by_sets(progress: Progress, kinds: Kinds, rng: np.random.Generator) -> Iterator[object]:
+    if tail_search_applies(kinds):
+        yield search_tail(progress, kinds, most_sets=20_000)
+    yield search_near(progress, kinds, _guide(progress), _NEAR)
+    yield search_whole(progress, kinds)
+    yield assignment_bound(progress, kinds)
+    for heat in _HEATS:
+        before = progress.cost
+        yield anneal_round(progress, kinds, _guide(progress), heat, rng)
+        if progress.cost < before or heat is _HEATS[0]:
+            yield search_near(progress, kinds, _guide(progress), _FURTHER)
+
+
+def _steps_by_orders(
+    progress: Progress, kinds: Kinds, rng: np.random.Generator
+) -> Iterator[object]:
+    if not progress.schedule:
+        yield find_any(progress, thorough=True)
+    yield offer_timed(progress, _guide(progress))
+    if enumeration_applies(kinds):
+        yield anneal_round(progress, kinds, _guide(progress), _HEATS[0], rng)
+        yield enumerate_orders(progress, kinds)
+    yield assignment_bound(progress, kinds)
+    for heat in _HEATS:
+        yield anneal_round(progress, kinds, _guide(progress), heat, rng)

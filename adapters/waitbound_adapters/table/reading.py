@@ -22,7 +22,7 @@ _OTHER_FORMAT = re.compile(r"[{<]|\[\s*[{\[\]]|\x0b?(?:MSH|FHS|BHS)\|")
 _NOTHING = frozenset({"", "NULL", "null", "\\N"})
 _TOTAL = re.compile(r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|anzahl|count)\b", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[]?(?:s|sec|seconds|min|mins|minutes|h|-+|[dmyhs:./ -]{5,})[)\]]?", re.I)
-_AS_TEXT = re.compile(r"""="([^"]*)"|'(\d+|[=+\-@].*)""", re.DOTALL)
+_AS_TEXT = re.compile(r"""="([^"]*)"|'(\d+|[=+\-@\uff1d\uff0b\uff0d\uff20].*)""", re.DOTALL)
 
 
 class Row(NamedTuple):
@@ -69,7 +69,7 @@ def _grids(data: bytes, formats: FormatPolicy) -> tuple[Sequence[Grid], tuple[st
         raise InputError("is an xls workbook, or has a password; save it as plain xlsx or as CSV")
     if data.startswith(_ZIP):
         return sheets(data, formats.table.sheet), ()
-    decoded = decode_site_text(data, formats)
+    decoded = decode_site_text(data, formats.encoding)
     text = decoded.text.rstrip("\x1a\0")
     marks = [mark for mark in SEPARATORS if mark in text] or [","]
     return [Delimited(text, mark) for mark in marks], decoded.warnings

@@ -28,7 +28,7 @@ BookingColumn = Literal[
     "category",
 ]
 HistoryColumn = Literal[
-    "id",
+    "minutes",
     "exam",
     "day",
     "start",

@@ -1,0 +1,53 @@
+"""FHIR R4 and R5 in JSON: Appointments in, and one transaction Bundle out."""
+
+from collections.abc import Sequence
+
+from waitbound.booking.adapter import Reading, SourceDay
+from waitbound.booking.notification import WaitGuarantee
+from waitbound.booking.plan import Document, Plan
+from waitbound.booking.policy import Policy
+from waitbound.booking.text import head
+from waitbound_adapters.entry import Sites
+from waitbound_adapters.fhir.elements import Json, dumps
+from waitbound_adapters.fhir.reading import day_as_bundle, read_resources
+from waitbound_adapters.fhir.reply import communication_request, looks_like_r5, update
+from waitbound_adapters.gathering import gather
+from waitbound_adapters.promises import promised
+
+FHIR_JSON = "application/fhir+json"
+
+# Keys can come in any order, so these may be all that the start of a large file shows.
+_NOT_BARE_FHIR = ('"specversion"', '"bookings"', '"datacontenttype"')
+
+
+class FhirAdapter:
+    content_types = (FHIR_JSON, "application/fhir+ndjson", "application/json+fhir")
+
+    def detect(self, data: bytes) -> bool:
+        text = head(data, 2**20)
+        return (
+            text.startswith(("{", "["))
+            and '"resourceType"' in text
+            and not any(key in text for key in _NOT_BARE_FHIR)
+        )
+
+    def read(self, data: bytes, policy: Policy) -> Reading:
+        sites = Sites(policy)
+        return gather(read_resources(data, sites), sites, FHIR_JSON, day_as_bundle)
+
+    def reply(self, planned: Sequence[tuple[SourceDay, Plan]], policy: Policy) -> Document:
+        moves = [
+            (original.items[-1], slot, promise)
+            for source, plan in planned
+            for slot, original, promise in promised(source, plan, policy, read_resources)
+        ]
+        version = policy.formats.fhir.version
+        r5 = version == "R5" if version else looks_like_r5(move[0].resource for move in moves)
+        bundle: Json = {"resourceType": "Bundle", "type": "transaction"}
+        if moves:
+            bundle["entry"] = [update(*move, r5=r5) for move in moves]
+        return Document(content_type=FHIR_JSON, body=dumps(bundle))
+
+    def notification(self, guarantee: WaitGuarantee, policy: Policy) -> Document:
+        request = communication_request(guarantee, policy.formats.fhir)
+        return Document(content_type=FHIR_JSON, body=dumps(request))

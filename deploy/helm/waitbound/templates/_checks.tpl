@@ -26,7 +26,7 @@ so that `helm lint` and `helm template --show-only` meet the checks too.
 {{- end -}}
 {{- end -}}
 
-{{/* The worker's deadline and the poll interval follow plugin/waitbound/service/settings.py. */}}
+{{/* Both least values follow plugin/waitbound/service/settings.py. */}}
 {{- define "waitbound.checkTimes" -}}
 {{- $limit := include "waitbound.timeLimit" . -}}
 {{- $deadline := addf (mulf 2 $limit) .Values.worker.marginSeconds | ceil | int64 -}}

@@ -20,11 +20,17 @@
 {{/* The longest that any resource's day may be solved for, in seconds. */}}
 {{- define "waitbound.timeLimit" -}}
 {{- $policy := include "waitbound.policy" . | fromJson -}}
-{{- $longest := $policy.time_limit_seconds | default 30 | float64 -}}
+{{- $limits := list ($policy.time_limit_seconds | default 30) -}}
 {{- range $policy.resources -}}
-{{- if kindIs "map" . -}}
-{{- $longest = maxf $longest (.time_limit_seconds | default 0) -}}
+  {{- if kindIs "map" . }}{{ $limits = append $limits .time_limit_seconds }}{{ end -}}
 {{- end -}}
+{{- $longest := 0.0 -}}
+{{- range compact $limits -}}
+  {{- $seconds := toString . | trim | replace "," "." | float64 -}}
+  {{- if le $seconds 0.0 -}}
+    {{- fail (printf "the policy's time_limit_seconds must be a number above 0, not %v" .) -}}
+  {{- end -}}
+  {{- $longest = maxf $longest $seconds -}}
 {{- end -}}
 {{- $longest -}}
 {{- end -}}

@@ -1,25 +1,24 @@
 """Prometheus metrics. No label takes its value from a record."""
 
+import datetime as dt
 from collections.abc import Iterable
 from itertools import product
-from typing import Literal, get_args
+from typing import get_args
+from zoneinfo import ZoneInfo
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
-Reason = Literal[
-    "bad_input", "untyped", "too_large", "worker_died", "worker_hung", "internal_error"
-]
-"""Why a record was set aside."""
+from waitbound.booking.policy import Policy
+from waitbound.service.outcomes import Reason
 
 _METHODS = ("rule", "search", "milp")
 
 
 class Metrics:
-    def __init__(self, resources: Iterable[str] = ()) -> None:
-        """`resources` are those that the policy names; all others share an empty label."""
+    def __init__(self, policy: Policy) -> None:
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
-        self._resources = frozenset(resources)
+        self._resources = {name.casefold(): name for name in policy.resources}
 
         def counter(name: str, text: str, **labels: Iterable[str]) -> Counter:
             made = Counter(f"waitbound_{name}", text, labels, registry=registry)
@@ -75,9 +74,17 @@ class Metrics:
             "When this replica last published a plan; 0 if it has not.",
             "resource",
         )
-        for resource in ("", *sorted(self._resources)):
+        for resource in ("", *policy.resources):
             self._last_plan.labels(resource)
+        if zone := policy.timezone:
+            # PromQL knows no time zones, and "no plan by 18:00" must follow daylight saving.
+            offset = gauge("utc_offset_seconds", "How far the policy's time zone is ahead of UTC.")
+            offset.set_function(lambda: _utc_offset(zone))
 
     def note_plan(self, resource: str) -> None:
-        label = resource if resource in self._resources else ""
-        self._last_plan.labels(label).set_to_current_time()
+        """Resources that the policy does not name share an empty label."""
+        self._last_plan.labels(self._resources.get(resource.casefold(), "")).set_to_current_time()
+
+
+def _utc_offset(zone: str) -> float:
+    return (dt.datetime.now(ZoneInfo(zone)).utcoffset() or dt.timedelta()).total_seconds()

@@ -143,9 +143,17 @@ class Settings(BaseSettings):
     def topics(self) -> tuple[str, str, str]:
         return self.booking_topic, self.notification_topic, self.dead_letter_topic
 
+    @property
+    def incoming_types(self) -> tuple[str, str]:
+        return self.event_type_closed, self.event_type_accepted
+
     def worker_deadline(self, time_limit: float) -> float:
         """Seconds after which a worker with this time limit is killed."""
         return 2 * time_limit + self.worker_margin_seconds
+
+    def grace_period(self, time_limit: float) -> float:
+        """Seconds from SIGTERM within which the service exits, having finished the day in hand."""
+        return self.worker_deadline(time_limit) + 15
 
     def poll_interval(self, time_limit: float) -> float:
         """Seconds that one day may take from first to last, under the longest time limit."""

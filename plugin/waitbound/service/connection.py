@@ -1,0 +1,147 @@
+"""Reaching the brokers: TLS, SASL, and telling a fault of ours from a broker that is not up."""
+
+import asyncio
+import ssl
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from aiokafka import errors
+from aiokafka.conn import collect_hosts, create_conn
+from aiokafka.protocol.metadata import MetadataRequest
+
+from waitbound.booking.errors import InputError
+from waitbound.booking.text import decode
+from waitbound.service.settings import Settings, variable
+
+_CONNECT_MS = 10_000
+_SASL_AUTHENTICATION_FAILED = 58
+
+
+class UnreachableError(Exception):
+    """No broker answers, so far."""
+
+
+def security_options(settings: Settings) -> dict[str, Any]:
+    """TLS and SASL as aiokafka's clients take them. Reads the secret files."""
+    protocol = settings.kafka_security_protocol
+    options: dict[str, Any] = {"security_protocol": protocol}
+    if "SSL" in protocol:
+        options["ssl_context"] = _tls(settings)
+    if "SASL" in protocol:
+        user = _secret(settings, "kafka_sasl_username_file") or settings.kafka_sasl_username
+        options |= {
+            "sasl_mechanism": settings.kafka_sasl_mechanism,
+            "sasl_plain_username": user,
+            "sasl_plain_password": _secret(settings, "kafka_sasl_password_file"),
+        }
+    return options
+
+
+def client_options(settings: Settings) -> dict[str, Any]:
+    return {
+        "bootstrap_servers": settings.kafka_bootstrap_servers,
+        "client_id": settings.kafka_client_id,
+        **security_options(settings),
+    }
+
+
+async def check_topics(settings: Settings, topics: Sequence[str]) -> None:
+    """Raises `InputError` for what waiting cannot cure, and otherwise `UnreachableError`."""
+    for patience in (0.5, 1, 0):  # a topic that was just created takes a moment to show
+        faults = await _topic_faults(settings, topics)
+        if not faults:
+            return
+        await asyncio.sleep(patience)
+    for error, cause in (
+        (errors.UnknownTopicOrPartitionError, "no such topic"),
+        (errors.TopicAuthorizationFailedError, "the brokers' ACLs deny this user the topic"),
+    ):
+        if names := sorted(name for name, code in faults.items() if code == error.errno):
+            raise InputError(f"{cause}: {', '.join(names)}", "Kafka")
+    raise UnreachableError(f"topics are not available yet: {', '.join(sorted(faults))}")
+
+
+async def _topic_faults(settings: Settings, topics: Sequence[str]) -> dict[str, int]:
+    # aiokafka's clients report a wrong password as "unable to bootstrap", and their requests
+    # for metadata create missing topics. A bare connection does neither.
+    options = security_options(settings) | {"client_id": settings.kafka_client_id}
+    request = MetadataRequest(sorted(set(topics)), allow_auto_topic_creation=False)
+    problems = []
+    for host, port, _ in collect_hosts(settings.kafka_bootstrap_servers):
+        try:
+            connection = await create_conn(host, port, request_timeout_ms=_CONNECT_MS, **options)
+            try:
+                metadata = await connection.send(request)
+            finally:
+                connection.close()
+        except (OSError, errors.KafkaError) as error:
+            if cause := _refusal(error):
+                raise InputError(cause, f"Kafka at {host}:{port}") from None
+            problems.append(f"{host}:{port} {_silence(error)}")
+        else:
+            return {name: code for code, name, *_ in metadata.topics if code}
+    raise UnreachableError("; ".join(problems))
+
+
+def _refusal(error: BaseException) -> str | None:
+    if getattr(error, "errno", None) == _SASL_AUTHENTICATION_FAILED:
+        return "authentication failed: wrong SASL user or password"
+    if isinstance(error, errors.UnsupportedSaslMechanismError):
+        return f"the broker does not offer this {variable('kafka_sasl_mechanism')}"
+    if isinstance(error, errors.IllegalSaslStateError):
+        return f"this listener does not use SASL; check {variable('kafka_security_protocol')}"
+    if isinstance(error, ssl.SSLCertVerificationError):
+        hint = variable("kafka_ca_file")
+        return f"the broker's certificate is not trusted ({error.verify_message}); check {hint}"
+    if isinstance(error, ssl.SSLError) and not isinstance(error, ssl.SSLEOFError):
+        hint = f"{variable('kafka_cert_file')} and {variable('kafka_security_protocol')}"
+        return f"the TLS handshake was refused ({error.reason}); check {hint}"
+    return _refusal(error.__cause__) if error.__cause__ else None
+
+
+def _silence(error: Exception) -> str:
+    if isinstance(error, errors.KafkaError | ConnectionResetError):
+        return f"hung up; if that lasts, check {variable('kafka_security_protocol')}"
+    return f"cannot be reached ({type(error).__name__})"
+
+
+def _tls(settings: Settings) -> ssl.SSLContext:
+    for name in ("kafka_ca_file", "kafka_cert_file", "kafka_key_file"):
+        _read(settings, name)
+    try:
+        context = ssl.create_default_context(cafile=settings.kafka_ca_file)
+    except ssl.SSLError:
+        raise InputError("holds no PEM certificate", variable("kafka_ca_file")) from None
+    if settings.kafka_cert_file:
+        # With no password at all, OpenSSL would prompt for one on the terminal.
+        password = _secret(settings, "kafka_key_password_file") or ""
+        try:
+            context.load_cert_chain(settings.kafka_cert_file, settings.kafka_key_file, password)
+        except ssl.SSLError:
+            cause = "is not a PEM certificate with a matching key, or the key's password is wrong"
+            raise InputError(cause, variable("kafka_cert_file")) from None
+    return context
+
+
+def _secret(settings: Settings, name: str) -> str | None:
+    """Without the line end that editors and `echo` add."""
+    data = _read(settings, name)
+    if data is None:
+        return None
+    try:
+        secret = decode(data).text.rstrip("\r\n")
+    except InputError as error:
+        raise error.within(variable(name)) from None
+    if not secret:
+        raise InputError("the file is empty", variable(name))
+    return secret
+
+
+def _read(settings: Settings, name: str) -> bytes | None:
+    path: Path | None = getattr(settings, name)
+    try:
+        return path.read_bytes() if path else None
+    except OSError as error:
+        # No path is quoted: a password that was put in the variable by mistake would be.
+        raise InputError(f"the file cannot be read: {error.strerror}", variable(name)) from None

@@ -1,0 +1,105 @@
+"""Serving one record: plan each day, publish its plan and then its notifications, commit."""
+
+from dataclasses import dataclass
+
+import structlog
+from structlog.contextvars import bound_contextvars
+
+from waitbound.service.dead_letter import dead_letter_forms, summary
+from waitbound.service.incoming import type_in_headers
+from waitbound.service.membership import Membership
+from waitbound.service.metrics import Metrics
+from waitbound.service.outcomes import Contents, Output, SetAsideError, Task
+from waitbound.service.publisher import Publisher
+from waitbound.service.record import Position, Record
+from waitbound.service.settings import Settings
+from waitbound.service.worker import Worker
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class Consumer:
+    settings: Settings
+    membership: Membership
+    worker: Worker
+    publisher: Publisher
+    dead_letters: Publisher
+    metrics: Metrics
+
+    async def serve(self, record: Record, position: Position) -> None:
+        async with self.membership.turn(position):
+            contents = await self._open(record)
+            with bound_contextvars(event_id=contents.event_id):
+                faults = list(contents.faults)
+                for index, task in enumerate(contents.tasks):
+                    try:
+                        await self._serve_day(record, index, task)
+                    except SetAsideError as fault:
+                        place = f"day {index + 1}: " if len(contents.tasks) > 1 else ""
+                        faults.append(SetAsideError(fault.reason, place + fault.cause))
+                if faults:
+                    await self._set_aside(record, position, faults)
+            outcome = "dead_letter" if faults else "served" if contents.tasks else "passed_over"
+            self.metrics.records.labels(outcome).inc()
+            await self.membership.finish(position, published=outcome != "passed_over")
+
+    async def _open(self, record: Record) -> Contents:
+        if type_in_headers(record) not in (None, *self.settings.incoming_types):
+            return Contents()
+        try:
+            return await self.worker.open(record)
+        except SetAsideError as fault:
+            return Contents(faults=(fault,))
+
+    async def _serve_day(self, record: Record, index: int, task: Task) -> None:
+        with bound_contextvars(resource=task.resource, date=task.date, revision=task.revision):
+            log.debug("planning")
+            try:
+                output = await self.worker.do(record, index, task.time_limit)
+                # No patient is told of a plan that the booking system has not been sent.
+                plans = [output.plan] if output.plan else []
+                await self.publisher.publish(plans, output.withdrawals + output.guarantees)
+            except SetAsideError as fault:
+                log.warning("day set aside", reason=fault.reason, cause=fault.cause)
+                raise
+            self._report(task, output)
+
+    async def _set_aside(
+        self, record: Record, position: Position, faults: list[SetAsideError]
+    ) -> None:
+        written = None
+        for form in dead_letter_forms(record, position, faults, self.settings.dead_letter_topic):
+            try:
+                [written] = await self.dead_letters.publish([form])
+                break
+            except SetAsideError as error:
+                log.error("dead letter refused", cause=error.cause)
+        self.metrics.dead_letters.labels(faults[0].reason).inc()
+        facts = {"reason": faults[0].reason, "cause": summary(faults)}
+        log.error("dead letter", dead_letter=written and str(written), **facts)
+
+    def _report(self, task: Task, output: Output) -> None:
+        metrics = self.metrics
+        metrics.notifications.labels("guarantee").inc(len(output.guarantees))
+        metrics.notifications.labels("withdrawal").inc(len(output.withdrawals))
+        outcome = "accepted"
+        if output.plan:
+            outcome = "rejected" if output.rejected else "scheduled"
+            metrics.days.labels(outcome, output.method).inc()
+            metrics.days_cut_by_clock.inc(output.cut_by_clock)
+            metrics.solve_seconds.labels(output.method).observe(output.seconds)
+        if outcome == "scheduled":
+            metrics.gap.observe(output.gap or 0)
+            metrics.note_plan(task.resource)
+        (log.warning if output.rejected else log.info)(
+            f"day {outcome}",
+            plan_id=output.plan_id,
+            status=output.status,
+            method=output.method,
+            duration_seconds=round(output.seconds, 4),
+            gap=output.gap,
+            cut_by_clock=output.cut_by_clock,
+            guarantees=len(output.guarantees),
+            withdrawals=len(output.withdrawals),
+        )

@@ -1,0 +1,69 @@
+"""One day's whole journey: through an embedded broker and the real service, and back."""
+
+import asyncio
+import json
+from dataclasses import dataclass
+
+from aiokafka import AIOKafkaConsumer
+
+from waitbound.booking.adapter import SourceDay
+from waitbound.booking.notification import WaitGuarantee
+from waitbound.booking.plan import Plan
+from waitbound.booking.policy import Policy
+from waitbound.service.app import Service
+from waitbound.service.dead_letter import CAUSE
+from waitbound.service.outcomes import GiveUpError
+from waitbound.service.record import Record
+from waitbound.service.sending import day_record, send_each
+from waitbound.service.settings import Settings
+
+_PATIENCE_SECONDS = 300
+
+
+@dataclass
+class Answer:
+    """What the booking system and the patients' gateway receive."""
+
+    plan: Plan
+    guarantees: list[WaitGuarantee]
+
+
+def demo_settings(address: str) -> Settings:
+    """The defaults. Variables that are meant for a real cluster must not reach the demo."""
+    return Settings.model_construct(kafka_bootstrap_servers=address, http_port=0)
+
+
+async def round_trip(source: SourceDay, policy: Policy, settings: Settings) -> Answer:
+    stop = asyncio.Event()
+    service = asyncio.create_task(Service(settings, policy).run(stop))
+    listening = asyncio.create_task(_listen(settings))
+    try:
+        await send_each(settings, [day_record(source, 1, settings)], lambda *_: None)
+        await asyncio.wait([service, listening], return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        stop.set()
+        listening.cancel()
+        await service
+    return listening.result()
+
+
+async def _listen(settings: Settings) -> Answer:
+    consumer = AIOKafkaConsumer(
+        *settings.topics,
+        bootstrap_servers=settings.kafka_bootstrap_servers,
+        auto_offset_reset="earliest",
+        fetch_max_wait_ms=50,
+    )
+    plan, told = None, {}
+    async with consumer, asyncio.timeout(_PATIENCE_SECONDS):
+        while plan is None or len(told) < len(plan.slots):
+            received = await consumer.getone()
+            if received.topic == settings.dead_letter_topic:
+                cause = Record(received.topic, None, None, received.headers).header(CAUSE)
+                raise GiveUpError(f"the day was set aside: {cause}")
+            event = json.loads(received.value)
+            if event["type"] == settings.event_type_guarantee:
+                told[event["data"]["booking"]] = WaitGuarantee.model_validate(event["data"])
+            elif event["type"] != settings.event_type_closed:
+                plan = Plan.model_validate(event["data"])
+    return Answer(plan, [told[slot.booking] for slot in plan.slots])

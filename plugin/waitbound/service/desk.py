@@ -1,0 +1,174 @@
+"""The worker's job: from a record to the records that answer it. It knows no broker."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from waitbound import Instance, Patient, solve
+from waitbound.booking.adapter import Adapter, SourceDay
+from waitbound.booking.day import Day
+from waitbound.booking.errors import InputError
+from waitbound.booking.json_input import json_value
+from waitbound.booking.notification import WaitGuarantee, Withdrawal
+from waitbound.booking.notifier import notifications_for
+from waitbound.booking.plan import Plan
+from waitbound.booking.plan_id import check_plan_id
+from waitbound.booking.planner import plan_day
+from waitbound.booking.policy import Policy
+from waitbound.booking.registry import (
+    NATIVE,
+    adapter_for_content_type,
+    adapter_named,
+    adapter_names,
+    detect_adapter,
+)
+from waitbound.service.incoming import Event, id_of, might_be_a_day, read_event, type_of
+from waitbound.service.outcomes import Contents, Output, SetAsideError, Task, without_message
+from waitbound.service.outgoing import notification_record, plan_record
+from waitbound.service.record import Record
+from waitbound.service.settings import Settings
+
+_Model = TypeVar("_Model", bound=BaseModel)
+
+# What producers send when nobody has told them the format.
+_SAYS_NOTHING = ("", "text/plain", "application/octet-stream")
+
+
+class Desk:
+    def __init__(self, settings: Settings, policy: Policy, time_limit: float | None = None) -> None:
+        self._settings, self._policy, self._time_limit = settings, policy, time_limit
+        self._jobs: list[Callable[[], Output]] = []
+        sites = map(policy.for_resource, (None, *policy.resources))
+        self._awaits_acceptance = any(site.notify == "on_accept" for site in sites)
+
+    def open(self, record: Record) -> Contents:
+        """What the record asks for. Its tasks can be done until the next one is opened."""
+        self._jobs = []
+        try:
+            return self._open(record)
+        except Exception as error:
+            return Contents(id_of(record), faults=(_fault(error),))
+
+    def do(self, index: int) -> Output | SetAsideError:
+        try:
+            return self._jobs[index]()
+        except Exception as error:
+            return _fault(error)
+
+    def _open(self, record: Record) -> Contents:
+        settings, type_ = self._settings, type_of(record)
+        if type_ == settings.event_type_closed:
+            return replace(self._closed(read_event(record)), event_id=id_of(record))
+        if type_ == settings.event_type_accepted and self._awaits_acceptance:
+            return replace(self._accepted(read_event(record)), event_id=id_of(record))
+        wanted = type_ is None and settings.untyped_records == "dead_letter"
+        if wanted and might_be_a_day(record, settings.incoming_types):
+            where = "a ce_type or type header, or a top-level type field of valid JSON"
+            raise SetAsideError("untyped", f"the record names no event type in {where}")
+        return Contents()
+
+    def _closed(self, event: Event) -> Contents:
+        adapter = _adapter_for(event)
+        reading = adapter.read(event.data, self._policy)
+        if not reading.days and not reading.refused:
+            raise InputError(f"the event holds no day (entries skipped: {len(reading.skipped)})")
+        days = [
+            replace(source, day=_revised(source.day, event.revision)) for source in reading.days
+        ]
+        self._jobs = [partial(self._plan, adapter, source) for source in days]
+        tasks = tuple(self._task(source.day) for source in days)
+        return Contents(tasks=tasks, faults=tuple(map(_fault, reading.refused)))
+
+    def _accepted(self, event: Event) -> Contents:
+        plan = _validated(Plan, json_value(event.data))
+        if self._policy.for_resource(plan.resource).notify != "on_accept":
+            return Contents()
+        check_plan_id(plan)
+        self._jobs = [partial(self._output, plan, notify=True)]
+        return Contents(tasks=(self._task(plan),))
+
+    def _task(self, about: Day | Plan) -> Task:
+        limit = self._time_limit or self._policy.for_resource(about.resource).time_limit_seconds
+        return Task(about.resource, about.date.isoformat(), about.revision, limit)
+
+    def _plan(self, adapter: Adapter, source: SourceDay) -> Output:
+        started = time.perf_counter()
+        plan = plan_day(
+            source.day,
+            self._policy,
+            skipped=source.skipped,
+            warnings=source.warnings,
+            time_limit=self._time_limit,
+        )
+        seconds = time.perf_counter() - started
+        if adapter is not adapter_named(NATIVE) and not plan.rejected:
+            plan = plan.model_copy(update={"reply": adapter.reply([(source, plan)], self._policy)})
+        # Nobody accepts a rejection, so the promises that it voids are withdrawn at once.
+        notify = plan.rejected or self._policy.for_resource(plan.resource).notify == "on_publish"
+        output = self._output(plan, notify=notify)
+        return replace(output, plan=plan_record(plan, self._settings), seconds=seconds)
+
+    def _output(self, plan: Plan, *, notify: bool) -> Output:
+        notifications = notifications_for(plan, self._policy) if notify else []
+
+        def records(kind: type) -> tuple[Record, ...]:
+            chosen = (each for each in notifications if isinstance(each, kind))
+            return tuple(notification_record(each, self._settings) for each in chosen)
+
+        return Output(
+            guarantees=records(WaitGuarantee),
+            withdrawals=records(Withdrawal),
+            plan_id=plan.plan_id,
+            status=plan.status,
+            rejected=plan.rejected,
+            method=plan.method,
+            gap=plan.gap,
+            cut_by_clock=plan.cut_by_clock,
+        )
+
+
+def warm_up() -> None:
+    """Load the adapters, CVXPY and SCIP."""
+    for name in adapter_names():
+        with suppress(InputError):  # a day that needs this adapter will say so
+            adapter_named(name)
+    patients = [Patient(id=str(n), shortest=1, longest=2 + n, max_wait=1) for n in range(2)]
+    solve(Instance(patients=tuple(patients), horizon=4), method="milp")
+
+
+def _adapter_for(event: Event) -> Adapter:
+    if (event.content_type or "").partition(";")[0].strip().lower() not in _SAYS_NOTHING:
+        return adapter_for_content_type(event.content_type)
+    with suppress(InputError):
+        return detect_adapter(event.data)
+    return adapter_named(NATIVE)
+
+
+def _revised(day: Day, revision: Any) -> Day:
+    """The event's revision, for a day that has none of its own."""
+    if revision is None or "revision" in day.model_fields_set:
+        return day
+    checked = _validated(Day, {"resource": day.resource, "date": day.date, "revision": revision})
+    return day.model_copy(update={"revision": checked.revision})
+
+
+def _validated(model: type[_Model], given: Any) -> _Model:
+    try:
+        return model.model_validate(given)
+    except ValidationError as error:
+        raise InputError.from_validation(error) from None
+
+
+def _fault(error: Exception) -> SetAsideError:
+    if isinstance(error, MemoryError):
+        raise error  # the process ends, and a fresh one tries again
+    if isinstance(error, SetAsideError):
+        return error
+    if isinstance(error, InputError):
+        return SetAsideError("bad_input", error.redacted)
+    return SetAsideError("internal_error", without_message(error))

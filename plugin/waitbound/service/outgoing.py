@@ -1,0 +1,85 @@
+"""The CloudEvents that waitbound publishes, in structured mode.
+
+The same input gives the same bytes, so no event has a `time` or a random id.
+"""
+
+import base64
+import hashlib
+import json
+from contextlib import suppress
+
+from waitbound.booking.adapter import SourceDay
+from waitbound.booking.errors import InputError
+from waitbound.booking.json_input import json_value
+from waitbound.booking.notification import Notification, WaitGuarantee
+from waitbound.booking.plan import Plan
+from waitbound.service.record import Record
+from waitbound.service.settings import Settings
+
+STRUCTURED = (("content-type", b"application/cloudevents+json"),)
+JSON = "application/json"
+
+_dumps = json.JSONEncoder(separators=(",", ":")).encode
+
+
+def plan_record(plan: Plan, settings: Settings) -> Record:
+    type_ = settings.event_type_rejected if plan.rejected else settings.event_type_scheduled
+    value = _event(settings, type_, plan.plan_id, plan.revision, plan.model_dump_json())
+    return Record(settings.booking_topic, plan.resource.encode(), value, STRUCTURED)
+
+
+def notification_record(notification: Notification, settings: Settings) -> Record:
+    promises = isinstance(notification, WaitGuarantee)
+    type_ = settings.event_type_guarantee if promises else settings.event_type_withdrawn
+    key = notification.booking.encode()
+    # Receivers log event ids, so the id does not spell out the booking's.
+    id_ = f"{notification.plan_id}-{_digest(bytes([promises]) + key)[:16]}"
+    value = _event(settings, type_, id_, notification.revision, notification.model_dump_json())
+    return Record(settings.notification_topic, key, value, STRUCTURED)
+
+
+def closed_record(source: SourceDay, revision: int, settings: Settings) -> Record:
+    """A day in its own format, as a booking system would send it."""
+    member, data = _data_member(source.payload, source.content_type)
+    id_ = _digest(b"%d %b" % (revision, source.payload))[:32]
+    type_ = settings.event_type_closed
+    value = _event(settings, type_, id_, revision, data, source.content_type, member)
+    return Record(settings.booking_topic, source.day.resource.encode(), value, STRUCTURED)
+
+
+def _event(
+    settings: Settings,
+    type_: str,
+    id_: str,
+    revision: int,
+    data: str,
+    content_type: str = JSON,
+    member: str = "data",
+) -> bytes:
+    """`data` is JSON text already, and is put in as it is."""
+    attributes = {
+        "specversion": "1.0",
+        "type": type_,
+        "source": settings.event_source,
+        "id": id_,
+        "datacontenttype": content_type,
+        "revision": revision,
+    }
+    return f'{_dumps(attributes)[:-1]},"{member}":{data}}}'.encode()
+
+
+def _data_member(payload: bytes, content_type: str) -> tuple[str, str]:
+    """JSON as JSON and plain text as a string. Other bytes stay exact only in Base64."""
+    if content_type.partition(";")[0].endswith(("/json", "+json")):
+        with suppress(InputError, UnicodeError):
+            text = payload.decode().lstrip("\ufeff").strip()
+            json_value(f"[{text}]")  # the envelope makes it one level deeper
+            json_value(text)
+            return "data", text
+    elif payload.isascii():
+        return "data", _dumps(payload.decode())
+    return "data_base64", _dumps(base64.b64encode(payload).decode())
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()

@@ -1,0 +1,178 @@
+"""Past exams from a CSV, TSV or xlsx table."""
+
+import datetime as dt
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
+from typing import TypeVar
+
+from waitbound.booking.errors import InputError
+from waitbound.booking.policy import Policy
+from waitbound.booking.status import standing
+from waitbound.history.records import Entry, File, Moment, Note, Record, Status, Unusable
+from waitbound_adapters.table.cells import AmbiguityError
+from waitbound_adapters.table.header import fold
+from waitbound_adapters.table.reading import Layout, Row, Table, looks_like_table
+
+_DURATIONS = ("duration_seconds", "duration_minutes")
+LAYOUT = Layout(
+    fields={
+        "exam": ("exam type", "exam code", "examination", "procedure", "procedure code"),
+        "day": ("date", "exam date", "session"),
+        "start": ("start time", "started", "started at", "actual start", "begin"),
+        "end": ("end time", "ended", "ended at", "actual end", "finish"),
+        "duration_seconds": ("seconds", "duration s", "duration sec", "duration secs"),
+        "duration_minutes": ("duration min", "duration mins"),
+        "minutes": ("booked minutes",),
+        "resource": ("scanner", "device", "room", "station"),
+        "status": (),
+        "booked_start": ("booked", "scheduled", "scheduled start", "appointment time"),
+        "category": (),
+        "max_wait_minutes": (),
+    },
+    required=({"exam", "duration_minutes"}, {"exam", "duration_seconds"}, {"exam", "start", "end"}),
+    times=("day", "start", "end", "booked_start"),
+    numbers=(*_DURATIONS, "minutes", "max_wait_minutes"),
+    policy_key="history_columns",
+)
+# Outcomes that matter afterwards, and that planning has no need to tell apart.
+_WORDS: dict[Status, str] = {
+    "completed": "done finished performed attended show final reported ok "
+    "abgeschlossen durchgeführt erledigt befundet",
+    "noshow": "noshow dna didnotattend missed absent nichterschienen",
+    "discontinued": "discontinued dc aborted abandoned stopped abgebrochen",
+    "unfinished": "inprogress started",
+}
+_OUTCOMES = {word: status for status, words in _WORDS.items() for word in words.split()}
+_MINUTES_IN_A_DAY = 24 * 60
+_T = TypeVar("_T")
+
+
+class HistoryTableAdapter:
+    """One row for each exam, with its start and end or its duration."""
+
+    def detect(self, data: bytes) -> bool:
+        return looks_like_table(data)
+
+    def read(self, files: Iterable[File], policy: Policy) -> Iterator[Entry]:
+        for name, data in files:
+            try:
+                yield from _Rows(name, Table(data, LAYOUT, policy.formats), policy)
+            except InputError as error:
+                raise error.within(name) from error
+
+
+class _Rows:
+    def __init__(self, name: str, table: Table, policy: Policy) -> None:
+        self._name, self._table, self._site_words = name, table, policy.statuses
+        self._day = lru_cache(maxsize=4096)(self._read_day)
+        self._status = lru_cache(maxsize=256)(self._read_status)
+
+    def __iter__(self) -> Iterator[Entry]:
+        yield from (Note(self._name, text) for text in self._table.warnings)
+        for row in self._table.rows():
+            if row.remark:
+                continue
+            try:
+                yield Unusable(self._name, row.place, row.fault) if row.fault else self._record(row)
+            except AmbiguityError as error:
+                raise error.within(row.place) from error
+            except InputError as error:
+                yield Unusable(self._name, row.place, error.redacted)
+
+    def _record(self, row: Row) -> Record:
+        cells, status = row.cells, _cell(row, "status", self._status)
+        if status in ("cancelled", "discontinued", "unfinished"):
+            return Record(self._name, row.place, status=status)
+        day = _cell(row, "day", self._day)
+        start = end = seconds = None
+        if status == "noshow":
+            start = self._if_readable(row, "start")
+        else:
+            start, end = _cell(row, "start", self._moment), _cell(row, "end", self._moment)
+            seconds = _cell(row, "duration_seconds", self._seconds)
+            if seconds is None and "duration_minutes" in cells:
+                seconds = 60 * (_cell(row, "duration_minutes", self._table.minutes) or 0)
+        return Record(
+            self._name,
+            row.place,
+            exam=cells.get("exam"),
+            seconds=seconds,
+            start=_on(day, start),
+            end=_on(day, end, after=start),
+            day=day,
+            resource=cells.get("resource"),
+            status=status,
+            booked_start=_on(day, self._if_readable(row, "booked_start")),
+            booked_minutes=_cell(row, "minutes", self._minutes),
+            category=cells.get("category"),
+            max_wait_minutes=_cell(row, "max_wait_minutes", self._minutes),
+        )
+
+    def _if_readable(self, row: Row, field: str) -> Moment | None:
+        """For cells where exports put a dash or a word, such as a walk-in's booked time."""
+        text = row.cells.get(field, "")
+        return _cell(row, field, self._moment) if any(map(str.isdigit, text)) else None
+
+    def _read_status(self, word: str) -> Status:
+        meaning = standing(word, self._site_words)
+        is_sites = fold(word) in map(fold, self._site_words)
+        if not is_sites and fold(word) in _OUTCOMES:
+            return _OUTCOMES[fold(word)]
+        if meaning is None:
+            raise InputError("is not a known word; say what it means under the policy's statuses")
+        if meaning == "booked":  # many systems never update it; a duration shows that it took place
+            return "completed"
+        return "noshow" if is_sites and meaning == "skipped" else "cancelled"
+
+    def _read_day(self, text: str) -> dt.date | str:
+        if len(text) < 5:
+            return text
+        try:
+            day = self._table.moment(text)
+        except AmbiguityError:
+            raise
+        except InputError:
+            return text
+        if isinstance(day, dt.time):
+            return text
+        return day.date() if isinstance(day, dt.datetime) else day
+
+    def _moment(self, text: str) -> Moment:
+        moment = self._table.moment(text)
+        if isinstance(moment, dt.datetime):
+            if not 1900 < moment.year < 3000:  # a database's stand-in for no date
+                raise InputError("is not a believable date")
+            return moment
+        # A workbook does not tell midnight from a date alone.
+        return moment if isinstance(moment, dt.time) else dt.datetime.combine(moment, dt.time())
+
+    def _seconds(self, text: str) -> float:
+        if text.count(":") == 2 or text[-1].isalpha():
+            return self._table.minutes(text) * 60
+        return self._table.number(text)
+
+    def _minutes(self, text: str) -> float:
+        minutes = self._table.minutes(text)
+        if not 0 <= minutes <= _MINUTES_IN_A_DAY:
+            raise InputError(f"is not between 0 and {_MINUTES_IN_A_DAY}")
+        return minutes
+
+
+def _cell(row: Row, field: str, read: Callable[[str], _T]) -> _T | None:
+    if field not in row.cells:
+        return None
+    try:
+        return read(row.cells[field])
+    except InputError as error:
+        raise error.within(field) from error
+
+
+def _on(
+    day: dt.date | str | None, moment: Moment | None, after: Moment | None = None
+) -> Moment | None:
+    """A clock time on its date, unless the clock has passed midnight since `after`."""
+    if not isinstance(moment, dt.time) or not isinstance(day, dt.date):
+        return moment
+    if after is not None and moment.hour < after.hour:
+        return moment
+    return dt.datetime.combine(day, moment)

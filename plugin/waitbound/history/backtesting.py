@@ -1,0 +1,173 @@
+"""`backtest`: past days under a policy, beside other ways to schedule them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from waitbound.booking.errors import InputError
+from waitbound.booking.phrases import counted
+from waitbound.booking.policy import Policy
+from waitbound.history import rivals
+from waitbound.history.evidence import percent
+from waitbound.history.learning import MOST_REPLAYED, Method, learn
+from waitbound.history.past import Floats, History, PastDay
+from waitbound.history.published import Track, publish, untracked
+from waitbound.history.quick import booked_order, quick_plan
+from waitbound.history.ranges import Lengths
+from waitbound.history.replay import Replay, Timetable, replay
+from waitbound.history.score import Score
+from waitbound.history.site import with_usual_hours
+from waitbound.history.target import Target
+from waitbound.history.terms import Terms
+
+MODEL_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class Options:
+    target: Target = field(default_factory=Target)
+    """For whatever is fitted on earlier days."""
+    paddings: tuple[float, ...] = ()
+    wait_costs: tuple[float, ...] = ()
+    """One WSRAS row for each."""
+    sample_counts: tuple[int, ...] = ()
+    """One SAA-RWTG row for each."""
+    time_limit: float | None = None
+    seed: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """One way to schedule. `schedule` is its stable name, and `label` is for people."""
+
+    schedule: str
+    label: str
+    settings: dict[str, float]
+    replay: Replay
+    score: Score
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    history: History
+    """The days that were replayed."""
+    rows: tuple[Row, ...]
+    """The policy comes first. Empty if no day got a plan."""
+    rejected: tuple[PastDay, ...]
+    warnings: tuple[str, ...]
+
+
+def backtest(
+    history: History,
+    policy: Policy,
+    options: Options,
+    *,
+    earlier: History | None = None,
+    track: Track = untracked,
+) -> Backtest:
+    """Replay `history`. Whatever must be fitted is fitted on the `earlier` days, if any."""
+    warnings = list(history.notes)
+    no_ranges = np.isnan(Terms(history, policy).ranges()[0]).all()
+    if no_ranges and np.isnan(history.rows["booked_minutes"]).all():
+        earlier, history = (earlier, history) if earlier else history.split()
+        if not (earlier.patients and history.patients):
+            raise InputError("one day is too few to fit a policy and then test it; give --policy")
+        learned = learn(earlier, policy, Method(options.target))
+        policy, warnings = learned.policy, list(learned.warnings)
+        days = counted(len(earlier.days), "earlier day")
+        warnings.append(f"No policy gives these exams a range, so one was learned from {days}.")
+    policy = with_usual_hours(policy, history)
+    terms, lengths = Terms(history, policy), Lengths(earlier or history)
+    booked = _booked_lengths(history, lengths)
+    published = publish(terms, booked, time_limit=options.time_limit, track=track)
+    warnings += _doubts(terms, len(published.rejected), published.cut_by_clock)
+    history = history.select(published.planned)
+    rows: tuple[Row, ...] = ()
+    if history.patients:
+        table = _Table(Terms(history, policy), lengths, options)
+        own = table.row("policy", "This policy", published.timetable)
+        rows = (own, *table.plain(), *table.padded(own.score, earlier), *table.modelled(track))
+    return Backtest(history, rows, tuple(published.rejected), tuple(warnings))
+
+
+def _booked_lengths(history: History, lengths: Lengths) -> Floats:
+    own: Floats = history.rows["booked_minutes"] * 60
+    return np.asarray(np.where(np.isnan(own), lengths.means[history.rows["exam"]], own))
+
+
+def _doubts(terms: Terms, rejected: int, cut: int) -> Iterator[str]:
+    if unknown := int(np.isnan(terms.ranges()[0]).sum()):
+        yield (
+            f"The policy has no range for {counted(unknown, 'booking')}. Their booked length, or "
+            "else their exam's mean, was used with the policy's length_factors."
+        )
+    if "closes" not in terms.policy.model_fields_set:
+        hours = terms.policy.model_dump(mode="json", include={"opens", "closes"})
+        yield f"Overtime assumes the hours {hours['opens']} to {hours['closes']}; see --closes."
+    if rejected:
+        yield f"No plan exists for {counted(rejected, 'day')}, which every row leaves out."
+    if cut:
+        yield f"The time limit cut short the search on {counted(cut, 'day')}."
+
+
+class _Table:
+    """The rows of the table, all on the same days."""
+
+    def __init__(self, terms: Terms, lengths: Lengths, options: Options) -> None:
+        self._terms, self._lengths, self._options = terms, lengths, options
+        self._means, booked = lengths.means, _booked_lengths(terms.history, lengths)
+        factors = [terms.site(day).length_factors for day in range(len(terms.history.days))]
+        guesses = np.array([(f.shortest, f.longest) for f in factors])[terms.history.day_of].T
+        shortest, longest = np.where(np.isnan(terms.ranges()), guesses * booked, terms.ranges())
+        self._ranges = shortest, longest
+
+    def row(self, schedule: str, label: str, timetable: Timetable, **settings: float) -> Row:
+        outcome = replay(self._terms, timetable)
+        return Row(schedule, label, settings, outcome, Score.of(self._terms.history, outcome))
+
+    def plain(self) -> Iterator[Row]:
+        terms = self._terms
+        reserves = terms.reserves(terms.policy.reserve_minutes)
+        in_order = quick_plan(terms, *self._ranges, reserves, booked_order(terms))
+        yield self.row("policy_in_booked_order", "This policy, not reordered", in_order)
+        if rivals.has_booked_times(terms):
+            yield self.row("as_booked", "As booked", rivals.as_booked(terms))
+        yield self.row("bailey_welch", "Bailey-Welch", rivals.bailey_welch(terms, self._means))
+
+    def padded(self, own: Score, earlier: History | None) -> Iterator[Row]:
+        terms, target = self._terms, self._options.target
+        tunings = [("padded_slots", "same keep rate", terms, Target(own.kept, margin=0))]
+        if len(own.by_limit) > 1:
+            each = Target(target.keep_rate, margin=0, each_limit=True)
+            aim = f"{percent(target.keep_rate)} for each limit"
+            tunings.append(("padded_slots_each_limit", aim, terms, each))
+        if earlier:
+            before = Terms(earlier.thinned(MOST_REPLAYED), terms.policy)
+            tunings.append(
+                ("padded_slots_fitted_earlier", "fitted on earlier days", before, target)
+            )
+        for schedule, aim, days, wanted in tunings:
+            yield self._slots(schedule, rivals.least_padding(days, self._means, wanted), f", {aim}")
+        for factor in self._options.paddings:
+            yield self._slots("fixed_slots", factor, "")
+
+    def _slots(self, schedule: str, factor: float, aim: str) -> Row:
+        timetable = rivals.fixed_slots(self._terms, self._means, factor)
+        return self.row(schedule, f"Slots of {factor:g} x mean{aim}", timetable, factor=factor)
+
+    def modelled(self, track: Track) -> Iterator[Row]:
+        options, days = self._options, len(self._terms.history.days)
+        if not (options.wait_costs or options.sample_counts):
+            return
+        from waitbound.history.modelled import Modelled  # CVXPY takes seconds to import
+
+        models = Modelled(self._terms, self._ranges, options.time_limit or MODEL_SECONDS, track)
+        for cost in options.wait_costs:
+            timetable, proven = models.weighted_sum(cost)
+            label = f"WSRAS, waiting cost {cost:g} ({proven}/{days} proven)"
+            yield self.row("wsras", label, timetable, wait_cost=cost, proven_days=proven)
+        for count in options.sample_counts:
+            timetable, proven = models.sample_average(self._lengths, count, options.seed)
+            label = f"SAA-RWTG, {count} samples ({proven}/{days} proven)"
+            yield self.row("saa_rwtg", label, timetable, samples=count, proven_days=proven)

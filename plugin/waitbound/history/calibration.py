@@ -1,0 +1,107 @@
+"""Fitting the upper percentile and the reserve, by replaying past days under each candidate."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from waitbound.history.past import Floats
+from waitbound.history.quick import booked_order, quick_plan
+from waitbound.history.ranges import Lengths
+from waitbound.history.replay import Replay, replay
+from waitbound.history.target import Target, least
+from waitbound.history.terms import Terms
+
+LOWER_PERCENTILE = 5.0
+PAPERS_UPPER_PERCENTILE = 90.0
+_PERCENTILES = np.concatenate([np.arange(30, 99, 0.5), np.arange(990, 1000) / 10])
+_MOST_RESERVES = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """The part of a policy that is learned. Ranges go by exam; all is in minutes."""
+
+    percentiles: tuple[float, float]
+    shortest: Floats
+    longest: Floats
+    reserve: float
+
+
+class Trial:
+    """Replays one history under any setting."""
+
+    def __init__(self, terms: Terms, *, keep_order: bool) -> None:
+        self.terms = terms
+        self._order = booked_order(terms) if keep_order else None
+        self._own_ranges = terms.ranges(own_only=True)
+
+    def run(self, setting: Setting) -> Replay:
+        exams = self.terms.history.rows["exam"]
+        shortest, longest = (
+            np.where(np.isnan(own), learned[exams] * 60, own)
+            for own, learned in zip(
+                self._own_ranges, (setting.shortest, setting.longest), strict=True
+            )
+        )
+        reserves = self.terms.reserves(setting.reserve)
+        return replay(self.terms, quick_plan(self.terms, shortest, longest, reserves, self._order))
+
+
+def at_percentiles(lengths: Lengths, lower: float, upper: float, reserve: float = 0) -> Setting:
+    """The paper's method: ranges read off the past, and nothing fitted."""
+    shortest, longest = (lengths.percentiles([lower, upper]) / 60).round(2)
+    return Setting((lower, upper), shortest, longest, reserve)
+
+
+def calibrate(trial: Trial, lengths: Lengths, target: Target) -> tuple[Setting, bool]:
+    """The setting that meets the target with the least idle time, and whether any does.
+
+    If none does, the target falls to what the most cautious one reaches, and no range is
+    narrower than the paper's.
+    """
+    history, ladder = trial.terms.history, _ladder(lengths)
+    reserves = _reserves(trial.terms.limits)
+
+    @cache
+    def outcome(step: int, reserve: float) -> tuple[float, float]:
+        found = trial.run(replace(ladder[step], reserve=reserve))
+        return target.assured(history, found), float(found.idle.mean())
+
+    best_assured = max(outcome(len(ladder) - 1, reserve)[0] for reserve in reserves)
+    needed = min(target.keep_rate, best_assured) - 1e-12
+    attainable = best_assured >= target.keep_rate - 1e-12
+    first = 0 if attainable else _step_of(ladder, PAPERS_UPPER_PERCENTILE)
+
+    def cheapest(reserve: float) -> int:
+        return first + least(
+            len(ladder) - first, lambda i: outcome(first + i, reserve)[0] >= needed
+        )
+
+    candidates = [(cheapest(reserve), reserve) for reserve in reserves]
+    step, reserve = min(
+        (each for each in candidates if outcome(*each)[0] >= needed),
+        key=lambda each: (outcome(*each)[1], -outcome(*each)[0]),
+    )
+    return replace(ladder[step], reserve=reserve), attainable
+
+
+def _ladder(lengths: Lengths) -> list[Setting]:
+    """Ever wider ranges. Whole minutes let `plan` use its rule, which needs no search."""
+    shortest = (lengths.percentiles([LOWER_PERCENTILE])[0] / 60).round(1)
+    longests = np.ceil(np.maximum(lengths.percentiles(_PERCENTILES) / 60, shortest) - 1e-9)
+    changes = np.append((longests[1:] != longests[:-1]).any(axis=1), True)
+    return [
+        Setting((LOWER_PERCENTILE, float(upper)), shortest, longest, 0)
+        for upper, longest in zip(_PERCENTILES[changes], longests[changes], strict=True)
+    ]
+
+
+def _step_of(ladder: list[Setting], percentile: float) -> int:
+    return next(i for i, setting in enumerate(ladder) if setting.percentiles[1] >= percentile)
+
+
+def _reserves(limits: Floats) -> list[float]:
+    most = math.floor(limits.max() / 60)
+    return sorted(set(np.linspace(0, most, min(most, _MOST_RESERVES) + 1).round().tolist()))

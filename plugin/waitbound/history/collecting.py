@@ -1,0 +1,120 @@
+"""From a stream of records to a `History`: screened, grouped into days, and put in order."""
+
+import datetime as dt
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from waitbound.booking.errors import InputError
+from waitbound.booking.limits import MAX_BOOKINGS
+from waitbound.booking.policy import Policy
+from waitbound.history.columns import UNDATED, Columns, place_of
+from waitbound.history.past import History, Ints, LeftOut, PastDay
+from waitbound.history.records import Entry, Note, Unusable
+from waitbound.history.screening import Tally, length_or_fault, repeated, too_long
+
+DEFAULT_PER_DAY = 20
+
+
+def collect(
+    entries: Iterable[Entry],
+    policy: Policy,
+    *,
+    source: str = "",
+    per_day: int | None = None,
+    max_exam_minutes: float | None = None,
+) -> History:
+    """The usable records as days. `per_day` cuts longer days, and a history without any."""
+    found, tally, notes = Columns(policy), Tally(), []
+    for entry in entries:
+        if isinstance(entry, Note):
+            notes.append(f"{entry.file}: {entry.text}")
+        elif isinstance(entry, Unusable):
+            tally.add(entry.reason, place_of(entry))
+        elif isinstance(length := length_or_fault(entry, found.zone(entry.resource)), str):
+            tally.add(length, place_of(entry))
+        else:
+            found.add(entry, length)
+    rows, days = found.rows(), np.array(found.day_of, np.int64)
+    undated = np.array([day.label == UNDATED for day in found.days], bool)
+    keep = np.ones(len(rows), bool)
+    for reason, bad in (
+        ("absurdly long", too_long(rows, max_exam_minutes)),
+        ("no day", undated[days] & (not undated.all())),
+        ("repeats an earlier record", repeated(rows, days) & ~undated[days]),
+    ):
+        if (bad := bad & keep).any():
+            tally.add(reason, found.place(int(bad.argmax())), int(bad.sum()))
+            keep &= ~bad
+    if not (rows["came"] & keep).any():
+        raise InputError("holds no exam that can be used", source, describe(tally.result()))
+    history = _cut(_grouped(rows[keep], days[keep], found), per_day)
+    return replace(
+        history, left_out=tally.result(), notes=(*notes, *history.notes, *_doubts(history))
+    )
+
+
+def describe(left_out: Sequence[LeftOut]) -> str:
+    return "; ".join(f"{o.reason}: {o.records}, first at {o.first}" for o in left_out)
+
+
+def _grouped(rows: NDArray[np.void], day_of: Ints, found: Columns) -> History:
+    """Days by date or number, and within a day by start. What has neither keeps its place."""
+    days = list(found.days)
+    used = np.unique(day_of).tolist()
+    if {type(days[i].label) for i in used} in ({int}, {dt.date}):
+        used.sort(key=lambda i: (days[i].label, days[i].resource or ""))
+    rank = np.zeros(len(days), np.int64)
+    rank[used] = np.arange(len(used))
+    day_of = rank[day_of]
+    when = np.where(np.isnan(rows["start"]), rows["booked_start"], rows["start"])
+    known = np.where(np.isnan(when), 0, np.arange(len(rows)))
+    when = np.nan_to_num(when[np.maximum.accumulate(known)])  # else just after the row above
+    return History(
+        rows=rows[np.lexsort((when, day_of))],
+        days=tuple(days[i] for i in used),
+        sizes=np.bincount(day_of),
+        exams=tuple(name or "" for name in found.exams.spellings),
+        categories=tuple(found.categories.spellings),
+        in_utc=found.in_utc,
+    )
+
+
+def _cut(history: History, per_day: int | None) -> History:
+    undated = history.days[0].label == UNDATED
+    most = per_day or (DEFAULT_PER_DAY if undated else MAX_BOOKINGS)
+    parts = [
+        (day, min(most, size - done))
+        for day, size in zip(history.days, history.sizes.tolist(), strict=True)
+        for done in range(0, size, most)
+    ]
+    days = tuple(day for day, _ in parts)
+    if undated:
+        days = tuple(PastDay(i + 1, day.resource) for i, day in enumerate(days))
+        note = (
+            f"The history gives no days, so it was cut into days of {most} exams. "
+            "Longer days break more promises: set --per-day to the real number."
+        )
+    elif len(parts) > len(history.days):
+        note = f"Days of more than {most} exams were cut into parts of that size."
+    else:
+        return history
+    return replace(history, days=days, sizes=np.array([n for _, n in parts]), notes=(note,))
+
+
+def _doubts(history: History) -> list[str]:
+    """The signs that the history is not what it seems."""
+    rows, notes = history.rows, []
+    came = rows["came"]
+    starts, seconds, days = rows["start"][came], rows["seconds"][came], history.day_of[came]
+    overlaps = (starts[1:] < starts[:-1] + seconds[:-1] / 2) & (days[1:] == days[:-1])
+    if overlaps.sum() > len(starts) / 5:
+        notes.append(
+            f"{overlaps.sum()} exams start well before the one ahead has ended. "
+            "If they ran on several scanners, add a resource column."
+        )
+    if history.in_utc:
+        notes.append("Times are in UTC, so days end at midnight UTC. Set --timezone to change it.")
+    return notes

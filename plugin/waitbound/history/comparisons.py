@@ -1,0 +1,155 @@
+"""The paper's two comparison models, WSRAS and SAA-RWTG, as CVXPY problems for SCIP.
+
+Both assume that everyone comes, and know no windows. Both judge a schedule on a few scenarios of
+exam lengths: WSRAS by the worst of them, with a price on waiting; SAA-RWTG by their mean, with
+the wait limits as constraints.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from waitbound.history.past import Floats
+from waitbound.model import Instance, Schedule
+from waitbound.model.result import OPTIMALITY_GAP
+from waitbound.solvers.rules import smallest_variance_first
+from waitbound.solvers.scip import run_scip
+from waitbound.solvers.timing import earliest_times
+
+
+@dataclass(frozen=True)
+class Comparison:
+    schedule: Schedule
+    cost: float
+    """The model's own objective, worked out from the schedule."""
+    proven: bool
+
+
+def weighted_sum(instance: Instance, wait_cost: float, *, time_limit: float) -> Comparison:
+    """WSRAS: the least worst-case sum of idle time, overtime and `wait_cost` times all waiting."""
+    count = len(instance.patients)
+    shortest, longest = np.array([(p.shortest, p.longest) for p in instance.patients], float).T
+    # Scenario s has short exams before position s, and long ones from there on.
+    is_long = np.arange(count) >= np.arange(count + 1)[:, None]
+
+    def judge(schedule: Schedule) -> float:
+        lengths = np.where(is_long, longest[[*schedule.order]], shortest[[*schedule.order]])
+        return float(scenario_costs(instance, schedule, lengths, wait_cost).max())
+
+    model = _Model(instance, np.column_stack([shortest, longest]))
+    short, long = (cp.reshape(model.placed(each), (1, count), "C") for each in (shortest, longest))
+    lengths = cp.multiply(~is_long * 1.0, short) + cp.multiply(is_long * 1.0, long)
+    start = _safe_start(instance)
+    found, proven = model.solve(cp.max(model.costs(lengths, wait_cost)), judge(start), time_limit)
+    best = min(filter(None, (found, start)), key=judge)
+    return Comparison(best, judge(best), proven)
+
+
+def sample_average(instance: Instance, samples: Floats, *, time_limit: float) -> Comparison:
+    """SAA-RWTG: the least mean cost over `samples` (one row each, one column a patient)."""
+    longest, limits = np.array([(p.longest, p.max_wait) for p in instance.patients], float).T
+
+    def judge(schedule: Schedule) -> float:
+        return float(scenario_costs(instance, schedule, samples[:, [*schedule.order]], 0).mean())
+
+    model = _Model(instance, np.column_stack([longest, limits, samples.T]))
+    model.limit_waits(longest, limits)
+    start = _safe_start(instance)
+    mean = cp.sum(model.costs(model.placed(samples), 0)) / len(samples)
+    found, proven = model.solve(mean, judge(start), time_limit)
+    if found and instance.idle_never_rises:  # the paper breaks ties by the earliest times
+        found = earliest_times(instance, found.order)
+    best = min(filter(None, (found, start)), key=judge)
+    return Comparison(best, judge(best), proven)
+
+
+def scenario_costs(
+    instance: Instance, schedule: Schedule, lengths: Floats, wait_cost: float
+) -> Floats:
+    """The cost in each scenario; `lengths` has a row for each, and goes by position."""
+    idle = instance.idle_costs
+    cost, end = np.zeros((2, len(lengths)))
+    for i, time in enumerate(schedule.times):
+        cost += idle[i] * np.maximum(0, time - end) + wait_cost * np.maximum(0, end - time)
+        end = np.maximum(end, time) + lengths[:, i]
+    left = instance.horizon - end
+    return np.asarray(cost + np.maximum(idle[-1] * left, -instance.overtime_cost * left))
+
+
+def _safe_start(instance: Instance) -> Schedule:
+    """Feasible in both models, so that a time limit never leaves a day without a schedule."""
+    schedule = earliest_times(instance, smallest_variance_first(instance))
+    if schedule is None or instance.most_absent or any(p.earliest for p in instance.patients):
+        raise ValueError("the comparison models take no windows and no no-shows")
+    return schedule
+
+
+class _Model:
+    """Who goes where, and when. Patients with equal `features` are one kind, not told apart."""
+
+    def __init__(self, instance: Instance, features: Floats) -> None:
+        self._instance, count = instance, len(features)
+        _, self._examples, self._kind_of, sizes = np.unique(
+            features, axis=0, return_index=True, return_inverse=True, return_counts=True
+        )
+        self._assigned = cp.Variable((count, len(sizes)), boolean=True)
+        self._steps = cp.Variable(count, integer=True)
+        self._times = instance.grid * self._steps
+        self._span = instance.horizon + 2 * float(
+            features.max(axis=1).sum() + count * instance.grid
+        )
+        self._rows = [
+            cp.sum(self._assigned, axis=1) == 1,
+            cp.sum(self._assigned, axis=0) == sizes,
+            self._steps[0] == 0,
+            self._times <= self._span / 2 + instance.horizon / 2,
+        ]
+        if count > 1:
+            self._rows.append(cp.diff(self._steps) >= 0)
+
+    def placed(self, by_patient: Floats) -> Any:
+        """The same values by position."""
+        return by_patient[..., self._examples] @ self._assigned.T
+
+    def limit_waits(self, longest: Floats, limits: Floats) -> None:
+        latest = cp.Variable(len(longest))
+        self._rows += [latest >= self._times, latest <= self._times + self.placed(limits)]
+        if len(longest) > 1:
+            self._rows.append(latest[1:] >= (latest + self.placed(longest))[:-1])
+
+    def costs(self, lengths: Any, wait_cost: float) -> Any:
+        """Each scenario's cost. The end of the day is one more position, due at the horizon."""
+        instance, (scenarios, count) = self._instance, lengths.shape
+        due = cp.reshape(cp.hstack([self._times, instance.horizon]), (1, count + 1), "C")
+        due = np.ones((scenarios, 1)) @ due
+        starts = cp.Variable((scenarios, count + 1))
+        idle = starts - cp.hstack([np.zeros((scenarios, 1)), starts[:, :-1] + lengths])
+        late = starts - due
+        self._rows += [idle >= 0, late >= 0]
+        idle_costs = np.array(instance.idle_costs)
+        late_costs = np.array([wait_cost] * count + [instance.overtime_cost])
+        # Where starting late would pay, by moving idle time to a cheaper place, forbid it.
+        tempted = np.flatnonzero(np.diff(idle_costs) > wait_cost)
+        if len(tempted):
+            on_time = cp.Variable((scenarios, len(tempted)), boolean=True)
+            self._rows += [
+                idle[:, tempted] <= self._span * on_time,
+                late[:, tempted] <= self._span * (1 - on_time),
+            ]
+        return idle @ idle_costs + late @ late_costs
+
+    def solve(
+        self, objective: Any, known: float, time_limit: float
+    ) -> tuple[Schedule | None, bool]:
+        """A schedule no dearer than `known`, if one is found; and whether SCIP finished."""
+        problem = cp.Problem(cp.Minimize(objective), self._rows)
+        cutoff = known * (1 + 1e-6) + 1e-6
+        outcome = run_scip(problem, time_limit=time_limit, gap=OPTIMALITY_GAP, cutoff=cutoff)
+        if not outcome.found:
+            return None, outcome.finished
+        waiting = [np.flatnonzero(self._kind_of == k).tolist() for k in range(len(self._examples))]
+        order = tuple(waiting[kind].pop(0) for kind in self._assigned.value.argmax(axis=1))
+        times = tuple(round(step) * self._instance.grid for step in self._steps.value)
+        return Schedule(order, times), outcome.finished

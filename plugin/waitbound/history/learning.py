@@ -1,0 +1,108 @@
+"""`learn`: a policy fitted to past exams, with the evidence for it."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from waitbound.booking.policy import Policy
+from waitbound.history.calibration import Setting, Trial, at_percentiles, calibrate
+from waitbound.history.cautions import cautions
+from waitbound.history.evidence import Evidence
+from waitbound.history.past import History
+from waitbound.history.ranges import Lengths
+from waitbound.history.rivals import has_booked_times
+from waitbound.history.score import Score
+from waitbound.history.site import keys_of, no_show_shares, with_keys, with_usual_hours
+from waitbound.history.target import Target, standard_error
+from waitbound.history.terms import Terms
+
+MOST_REPLAYED = 100_000
+"""Rows. Ranges come from all of a history; a longer one is replayed on evenly spaced days."""
+_FEWEST_DAYS_FOR_A_TRIAL = 6
+
+
+@dataclass(frozen=True)
+class Method:
+    target: Target = field(default_factory=Target)
+    percentiles: tuple[float, float] | None = None
+    """Read the ranges off at these, and fit nothing."""
+    keep_order: bool = False
+    """Fit for patients who keep their order, as they nearly do under `max_move_minutes`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Learned:
+    policy: Policy
+    given: Policy
+    history: History
+    method: Method
+    setting: Setting
+    evidence: Evidence
+    warnings: tuple[str, ...]
+
+
+def learn(history: History, given: Policy, method: Method) -> Learned:
+    """`given`, with exam ranges, reserve, no-show range and missing hours from the history."""
+    base = with_usual_hours(given, history)
+    trial = _trial(history, base, keep_order=method.keep_order)
+    if has_booked_times(trial.terms) and base.max_move_minutes is not None:
+        method = replace(method, keep_order=True)
+        trial = Trial(trial.terms, keep_order=True)
+    setting, attainable = _fit(history, base, method)
+    replayed, outcome = trial.terms.history, trial.run(setting)
+    in_order = Trial(trial.terms, keep_order=True).run(setting)
+    evidence = Evidence(
+        fitted=Score.of(replayed, outcome),
+        standard_error=standard_error(replayed, outcome, outcome.came),
+        held_out=_held_out(history, base, method),
+        in_booked_order=None if method.keep_order else Score.of(replayed, in_order),
+        attainable=attainable,
+    )
+    policy = with_keys(base, _learned_keys(history, base, setting))
+    warnings = (*history.notes, *cautions(history, policy, method.target, evidence))
+    return Learned(policy, given, history, method, setting, evidence, warnings)
+
+
+def _trial(history: History, policy: Policy, *, keep_order: bool) -> Trial:
+    return Trial(Terms(history.thinned(MOST_REPLAYED), policy), keep_order=keep_order)
+
+
+def _fit(history: History, policy: Policy, method: Method) -> tuple[Setting, bool]:
+    lengths = Lengths(history)
+    if method.percentiles:
+        return at_percentiles(lengths, *method.percentiles), True
+    return calibrate(_trial(history, policy, keep_order=method.keep_order), lengths, method.target)
+
+
+def _held_out(history: History, policy: Policy, method: Method) -> Score | None:
+    """Fit on the earlier days alone, and replay the later ones."""
+    if len(history.days) < _FEWEST_DAYS_FOR_A_TRIAL:
+        return None
+    earlier, later = history.split()
+    if not (earlier.patients and later.patients):
+        return None
+    trial = _trial(later, policy, keep_order=method.keep_order)
+    return Score.of(trial.terms.history, trial.run(_fit(earlier, policy, method)[0]))
+
+
+def _learned_keys(history: History, base: Policy, setting: Setting) -> dict[str, Any]:
+    ranges = zip(history.exams, setting.shortest.tolist(), setting.longest.tolist(), strict=True)
+    exams = {name.casefold(): (name, own) for name, own in keys_of(base).get("exams", {}).items()}
+    for (name, shortest, longest), lengths in zip(ranges, history.lengths, strict=True):
+        if len(lengths):
+            spelled = exams.get(name.casefold(), (name,))[0]
+            own = {"shortest_minutes": shortest, "longest_minutes": longest}
+            exams[name.casefold()] = (spelled, own)
+    keys = {
+        "max_wait_minutes": base.max_wait_minutes,
+        "reserve_minutes": setting.reserve,
+        "exams": dict(exams[name] for name in sorted(exams)),
+    }
+    if not history.rows["came"].all():
+        shares = no_show_shares(history)
+        most = math.ceil(round(max(np.percentile(shares, 95), shares.mean()) * 100, 6)) / 100
+        # A promise must not count on absences, so the lower end stays at 0.
+        keys["no_show_rate"] = {"at_least": 0.0, "at_most": most}
+    return keys

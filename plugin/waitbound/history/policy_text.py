@@ -1,0 +1,136 @@
+"""A learned policy as commented YAML."""
+
+import math
+import re
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+import yaml
+
+from waitbound.booking.phrases import counted
+from waitbound.history.evidence import percent
+from waitbound.history.learning import Learned
+from waitbound.history.ranges import RARE
+from waitbound.history.score import Score
+from waitbound.history.site import keys_of, no_show_shares
+
+_SAFE_BARE = re.compile(r"[a-z][a-z_]{4,}")
+
+
+class _Dumper(yaml.SafeDumper):
+    """Helm reads YAML by other rules than PyYAML, so all but plain words are quoted."""
+
+    def represent_str(self, data: str) -> yaml.ScalarNode:
+        style = None if _SAFE_BARE.fullmatch(data) else '"'
+        return self.represent_scalar("tag:yaml.org,2002:str", data, style)
+
+
+_Dumper.add_representer(str, _Dumper.represent_str)
+
+
+def policy_text(learned: Learned) -> str:
+    keys = keys_of(learned.policy)
+    # Each block takes the keys that it explains. The rest follow as they were given.
+    blocks = ["\n".join(block(learned, keys)) for block in (_site, _promise, _exams)]
+    rest = [_dump(keys)] if keys else []
+    return "\n\n".join(["\n".join(_summary(learned)), *blocks, *rest]) + "\n"
+
+
+def _dump(value: Any, *, flow: bool = False) -> str:
+    options: dict[str, Any] = {"sort_keys": False, "allow_unicode": True, "width": math.inf}
+    return str(yaml.dump(value, Dumper=_Dumper, default_flow_style=flow, **options)).rstrip("\n")
+
+
+def _comment(text: str, hanging: str = "") -> str:
+    text = "".join(c if c.isprintable() else "?" for c in text)
+    return textwrap.fill(text, 100, initial_indent="# ", subsequent_indent=f"# {hanging}")
+
+
+def _summary(learned: Learned) -> Iterator[str]:
+    history, evidence, target = learned.history, learned.evidence, learned.method.target
+    aim = "The ranges are plain percentiles, not fitted to a keep rate."
+    if not learned.method.percentiles:
+        aim = (
+            f"Fitted to keep {percent(target.keep_rate)} of promises with the least idle time, "
+            f"plus a margin of {counted(target.margin, 'standard error')} "
+            f"of {evidence.standard_error:.2%}."
+        )
+    yield _comment(
+        f"Learned from {counted(history.patients, 'exam')} on "
+        f"{counted(len(history.days), 'day')}. {aim}"
+    )
+    yield "#"
+    yield f"# {'Replayed on':<44}{'kept':>8}{'last third of day':>20}{'idle minutes a day':>21}"
+    yield _row(counted(evidence.fitted.days, "fitted day"), evidence.fitted)
+    if evidence.in_booked_order:
+        yield _row("the same, without reordering", evidence.in_booked_order)
+    if evidence.held_out:
+        days = counted(evidence.held_out.days, "later day")
+        yield _row(f"{days}, left out of a trial fit", evidence.held_out)
+    if len(evidence.fitted.by_limit) > 1:
+        for group in evidence.fitted.by_limit:
+            label = f"{group.patients:,} patients promised {group.max_wait_minutes:g} minutes"
+            yield f"# {label:<44}{percent(group.kept):>8}"
+    if history.left_out:
+        yield "#"
+        reasons = "; ".join(f"{each.reason}: {each.records:,}" for each in history.left_out)
+        yield _comment(f"Records left out - {reasons}.", "  ")
+    if learned.warnings:
+        yield "#"
+    for warning in learned.warnings:
+        yield _comment(f"WARNING: {warning}", "  ")
+
+
+def _row(label: str, score: Score) -> str:
+    kept, late = percent(score.kept), percent(score.kept_last_third)
+    return f"# {label:<44}{kept:>8}{late:>20}{score.idle_minutes:>21.1f}"
+
+
+def _site(learned: Learned, keys: dict[str, Any]) -> Iterator[str]:
+    if keys.get("timezone"):
+        yield _dump({"timezone": keys.pop("timezone")})
+    else:
+        keys.pop("timezone", None)
+        yield _comment("A history names no time zone. Set yours here, unless each day gives it.")
+        yield "# timezone: Europe/Berlin"
+    hours = {key: keys.pop(key) for key in ("opens", "closes") if key in keys}
+    if not hours:
+        yield _comment("The history shows no opening hours. These are the defaults.")
+        defaults = learned.policy.model_dump(mode="json", include={"opens", "closes"})
+        yield textwrap.indent(_dump(defaults), "# ")
+        return
+    if not hours.keys() & learned.given.model_fields_set:
+        yield _comment("The usual first start and last end in the history.")
+    yield _dump(hours)
+
+
+def _promise(learned: Learned, keys: dict[str, Any]) -> Iterator[str]:
+    yield _dump({"max_wait_minutes": keys.pop("max_wait_minutes")})
+    yield _comment("The part of each promise that is held back for exams that outrun their range.")
+    yield _dump({"reserve_minutes": keys.pop("reserve_minutes")})
+    if not learned.history.rows["came"].all():
+        share = no_show_shares(learned.history) @ learned.history.sizes / len(learned.history.rows)
+        yield _comment(
+            f"{share:.1%} of patients stayed away; at_most covers 19 days in 20. "
+            "at_least stays at 0, so that the promises hold when everyone comes."
+        )
+        yield f"no_show_rate: {_dump(keys.pop('no_show_rate'), flow=True)}"
+
+
+def _exams(learned: Learned, keys: dict[str, Any]) -> Iterator[str]:
+    history, (lower, upper) = learned.history, learned.setting.percentiles
+    rounding = "" if learned.method.percentiles else ", the latter rounded up to whole minutes"
+    yield _comment(f"Percentiles {lower:g} and {upper:g} of past lengths{rounding}.")
+    yield "exams:"
+    counts = {
+        name.casefold(): len(lengths)
+        for name, lengths in zip(history.exams, history.lengths, strict=True)
+    }
+    for name, own in keys.pop("exams").items():
+        count = counts.get(name.casefold(), 0)
+        source = counted(count, "record") if count else "not in the history; as it was given"
+        if 0 < count < RARE:
+            source += "; rare, so it borrows from the pool"
+        quoted = yaml.safe_dump(name, default_style='"', allow_unicode=True, width=math.inf)
+        yield f"  {quoted.strip()}: {_dump(own, flow=True)}  # {source}"

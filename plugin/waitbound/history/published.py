@@ -1,0 +1,94 @@
+"""Past days as `plan` would have published them."""
+
+import datetime as dt
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from waitbound.booking.day import Booking, Day
+from waitbound.booking.errors import InputError
+from waitbound.booking.plan import Plan
+from waitbound.booking.planner import plan_day
+from waitbound.history.past import Floats, PastDay
+from waitbound.history.replay import Timetable
+from waitbound.history.terms import Terms
+
+Track = Callable[[range, str], Iterable[int]]
+"""Goes through the days of a task that has this name, perhaps showing progress."""
+
+# Only clock times matter, so every day is planned on one date, in a zone whose clocks never change.
+_MIDNIGHT = dt.datetime(2001, 1, 1, tzinfo=dt.UTC)
+
+
+def untracked(days: range, _task: str) -> range:
+    return days
+
+
+@dataclass(frozen=True)
+class Published:
+    planned: list[int]
+    """The days that got a plan. The timetable is for these alone."""
+    timetable: Timetable
+    rejected: list[PastDay]
+    cut_by_clock: int
+
+
+def publish(
+    terms: Terms,
+    lengths: Floats,
+    *,
+    time_limit: float | None = None,
+    track: Track = untracked,
+) -> Published:
+    """Plan each day. `lengths` are the rows' booked seconds, for exams that have no range."""
+    history, booked = terms.history, terms.from_opening(terms.history.rows["booked_start"])
+    planned, rejected, cut = [], [], 0
+    order: list[int] = []
+    times: list[float] = []
+    ahead: list[bool] = []
+    for day in track(range(len(history.days)), "Planning"):
+        opening = _MIDNIGHT + dt.timedelta(seconds=terms.opens[day])
+        try:
+            bookings = tuple(_bookings(terms, day, opening, booked, lengths))
+            plan = _plan(terms, day, bookings, time_limit)
+        except InputError as error:
+            raise error.within(f"day {history.days[day].label}") from error
+        cut += plan.cut_by_clock
+        if plan.rejected:
+            rejected.append(history.days[day])
+            continue
+        planned.append(day)
+        order += [len(order) + int(slot.booking) for slot in plan.slots]
+        times += [(slot.start - opening).total_seconds() for slot in plan.slots]
+        ahead += [
+            any(i < each.position and slot.start == each.start for each in plan.breaks)
+            for i, slot in enumerate(plan.slots)
+        ]
+    timetable = Timetable(np.array(order, int), np.array(times), np.array(ahead, bool))
+    return Published(planned, timetable, rejected, cut)
+
+
+def _plan(terms: Terms, day: int, bookings: tuple[Booking, ...], time_limit: float | None) -> Plan:
+    resource = terms.history.days[day].resource or "scanner"
+    closed = Day(resource=resource, date=_MIDNIGHT.date(), timezone="UTC", bookings=bookings)
+    return plan_day(closed, terms.policy, time_limit=time_limit)
+
+
+def _bookings(
+    terms: Terms, day: int, opening: dt.datetime, booked: Floats, lengths: Floats
+) -> Iterator[Booking]:
+    """What was known the evening before: never a real start or length, nor who would come."""
+    history, span = terms.history, terms.history.span(day)
+    rows = history.rows[span][["exam", "category", "max_wait_minutes"]].tolist()
+    known = zip(rows, booked[span].tolist(), lengths[span].tolist(), strict=True)
+    for i, ((exam, category, limit), start, seconds) in enumerate(known):
+        yield Booking(
+            id=str(i),
+            exam=history.exams[exam],
+            category=history.categories[category],
+            max_wait_minutes=None if math.isnan(limit) else limit,
+            start=None if math.isnan(start) else opening + dt.timedelta(seconds=start),
+            minutes=seconds / 60,
+        )

@@ -1,0 +1,93 @@
+"""The figures by which one way to schedule is judged. Times are in minutes."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from waitbound.history.past import Floats, History
+from waitbound.history.replay import Replay
+
+LONGEST_WAIT_CHARTED = 90
+
+
+@dataclass(frozen=True)
+class Position:
+    position: int
+    patients: int
+    kept: float
+    mean_wait_minutes: float
+    idle_minutes: float
+
+
+@dataclass(frozen=True)
+class Limit:
+    max_wait_minutes: float
+    patients: int
+    kept: float
+
+
+@dataclass(frozen=True)
+class Score:
+    """Idle time, overtime and day length are means over the days."""
+
+    days: int
+    patients: int
+    kept: float
+    kept_last_third: float
+    mean_wait_minutes: float
+    p99_wait_minutes: float
+    idle_minutes: float
+    overtime_minutes: float
+    day_length_minutes: float
+    by_limit: tuple[Limit, ...]
+    by_position: tuple[Position, ...]
+    waited_over: tuple[float, ...]
+    """The share who waited longer than 0, 1, 2... minutes."""
+
+    @classmethod
+    def of(cls, history: History, replay: Replay) -> Self:
+        came, waits = replay.came, np.sort(replay.waits[replay.came]) / 60
+        waits = waits if len(waits) else np.zeros(1)
+        last_third = 3 * history.positions + 1 >= 2 * history.sizes[history.day_of]
+        reached = np.searchsorted(waits, np.arange(LONGEST_WAIT_CHARTED + 1) + 1e-9)
+        return cls(
+            days=len(history.days),
+            patients=int(came.sum()),
+            kept=replay.kept(),
+            kept_last_third=replay.kept(last_third),
+            mean_wait_minutes=float(waits.mean()),
+            p99_wait_minutes=float(np.percentile(waits, 99)),
+            idle_minutes=float(replay.idle.mean() / 60),
+            overtime_minutes=float(replay.overtime.mean() / 60),
+            day_length_minutes=float(replay.length.mean() / 60),
+            by_limit=tuple(
+                Limit(
+                    limit / 60,
+                    int((came & (group := replay.limits == limit)).sum()),
+                    replay.kept(group),
+                )
+                for limit in np.unique(replay.limits[came]).tolist()
+            ),
+            by_position=_by_position(history, replay),
+            waited_over=tuple((1 - reached / len(waits)).tolist()),
+        )
+
+
+def _by_position(history: History, replay: Replay) -> tuple[Position, ...]:
+    positions = history.positions[replay.came]
+    counts = np.bincount(positions)
+
+    def mean(values: Floats) -> list[float]:
+        return list((np.bincount(positions, values[replay.came]) / np.maximum(1, counts)).tolist())
+
+    broken, waits, gaps = (
+        mean(replay.broken.astype(float)),
+        mean(replay.waits / 60),
+        mean(replay.gaps / 60),
+    )
+    return tuple(
+        Position(i + 1, count, 1 - broken[i], waits[i], gaps[i])
+        for i, count in enumerate(counts.tolist())
+        if count
+    )

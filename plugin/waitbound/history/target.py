@@ -1,0 +1,52 @@
+"""The share of promises to keep, and when a replay is evidence that it will be kept."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from waitbound.history.past import Flags, History
+from waitbound.history.replay import Replay
+
+_UNSEEN_BAD_DAY = 3
+"""Promises broken on one more bad day than was seen, so that a spotless week proves little."""
+
+
+@dataclass(frozen=True)
+class Target:
+    keep_rate: float = 0.99
+    margin: float = 1.0
+    """Standard errors by which the replayed rate must clear `keep_rate`."""
+    each_limit: bool = False
+    """The rate must hold among the patients of each limit, and not only overall."""
+
+    def assured(self, history: History, replay: Replay) -> float:
+        """The replayed keep rate, less the margin."""
+        groups = [replay.came]
+        if self.each_limit:
+            limits = np.unique(replay.limits[replay.came])
+            groups = [replay.came & (replay.limits == limit) for limit in limits]
+        return min(
+            replay.kept(group) - self.margin * standard_error(history, replay, group)
+            for group in groups
+        )
+
+    def is_met(self, history: History, replay: Replay) -> bool:
+        return self.assured(history, replay) >= self.keep_rate - 1e-12
+
+
+def standard_error(history: History, replay: Replay, among: Flags) -> float:
+    """Of a keep rate. One long exam breaks several promises, so the unit of chance is the day."""
+    patients, broken = history.per_day(among), history.per_day(replay.broken & among)
+    total = max(1, patients.sum())
+    surprises = broken - patients * broken.sum() / total
+    return float(np.sqrt((surprises**2).sum() + _UNSEEN_BAD_DAY**2) / total)
+
+
+def least(count: int, suffices: Callable[[int], bool]) -> int:
+    """Bisect for the first of `count` ever more cautious settings that suffices; else the last."""
+    low, high = 0, count - 1
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if suffices(middle) else (middle + 1, high)
+    return high

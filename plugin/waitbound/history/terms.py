@@ -1,0 +1,110 @@
+"""What a policy asks of each past day and patient, in seconds from opening time."""
+
+import datetime as dt
+from collections.abc import Callable
+
+import numpy as np
+
+from waitbound.booking.policy import ExamRange, Policy, look_up
+from waitbound.history.past import Floats, History, Ints
+from waitbound.history.screening import DAY, clock_seconds
+
+
+class Terms:
+    """The policy, resolved for each day's resource and each patient's category."""
+
+    def __init__(self, history: History, policy: Policy) -> None:
+        self.history, self.policy = history, policy
+        resources = {name: i for i, name in enumerate({day.resource for day in history.days})}
+        self._resources = list(resources)
+        self._sites = [policy.for_resource(name) for name in resources]
+        self._site_of_day: Ints = np.array([resources[day.resource] for day in history.days], int)
+        self._site_of_row: Ints = self._site_of_day[history.day_of]
+
+        self.opens = self._by_day(lambda site: _seconds(site.opens))
+        self.horizon = self._by_day(lambda site: _after_opening(site, site.closes) or DAY)
+        self.grid = self._by_day(lambda site: site.grid_minutes * 60)
+        self.breaks = self._breaks()
+        """For each day and break: its start, length and slip. Padded with breaks never due."""
+        self.turnaround = self._by_day(lambda site: site.turnaround_minutes * 60)[history.day_of]
+        self.overtime_cost = self._by_day(lambda site: site.overtime_cost)[history.day_of]
+        self.limits = self._limits()
+
+    def site(self, day: int) -> Policy:
+        return self._sites[int(self._site_of_day[day])]
+
+    def round_up(self, times: Floats, days: Ints) -> Floats:
+        """Onto the grid of these days, which goes by the clock."""
+        opens, grid = self.opens[days], self.grid[days]
+        return np.ceil((times + opens - 1e-6) / grid) * grid - opens
+
+    def round_down(self, times: Floats, days: Ints) -> Floats:
+        return self.round_up(times - self.grid[days] + 1e-3, days)
+
+    def from_opening(self, clock: Floats) -> Floats:
+        """Each row's clock time, counted from its day's opening; a night runs past midnight."""
+        opens, horizon = self.opens[self.history.day_of], self.horizon[self.history.day_of]
+        overnight = (opens + horizon >= DAY) & (clock < opens - (DAY - horizon) / 2)
+        return clock - opens + DAY * overnight
+
+    def ranges(self, *, own_only: bool = False) -> tuple[Floats, Floats]:
+        """Each row's shortest and longest seconds by the policy; NaN where it has none.
+
+        With `own_only`, by what the policy says of that one resource.
+        """
+
+        def ends(found: ExamRange | None) -> tuple[float, float]:
+            return (found.shortest_minutes, found.longest_minutes) if found else (np.nan, np.nan)
+
+        tables = [site.exams for site in self._sites]
+        if own_only:
+            owns = (look_up(self.policy.resources, name) for name in self._resources)
+            tables = [own.exams if own else {} for own in owns]
+        minutes = np.array(
+            [[ends(look_up(t, exam)) for exam in self.history.exams] for t in tables]
+        )
+        found = minutes[self._site_of_row, self.history.rows["exam"]] * 60
+        return found[:, 0], found[:, 1]
+
+    def reserves(self, general: float) -> Floats:
+        """Each row's reserve in seconds, if the general policy's were this many minutes."""
+        owns = [look_up(self.policy.resources, name) for name in self._resources]
+        minutes = [
+            own.reserve_minutes if own and "reserve_minutes" in own.model_fields_set else general
+            for own in owns
+        ]
+        return (np.array(minutes, float) * 60)[self._site_of_row]
+
+    def _by_day(self, value: Callable[[Policy], float]) -> Floats:
+        return np.array([value(site) for site in self._sites], float)[self._site_of_day]
+
+    def _limits(self) -> Floats:
+        def limit(site: Policy, name: str | None) -> float:
+            category = look_up(site.categories, name)
+            own = category.max_wait_minutes if category else None
+            return site.max_wait_minutes if own is None else own
+
+        rows, categories = self.history.rows, self.history.categories
+        table = np.array([[limit(site, name) for name in categories] for site in self._sites])
+        own = rows["max_wait_minutes"]
+        return np.where(np.isnan(own), table[self._site_of_row, rows["category"]], own) * 60
+
+    def _breaks(self) -> Floats:
+        most = max(len(site.breaks) for site in self._sites)
+        table = np.zeros((len(self._sites), most, 3))
+        table[:, :, 0] = np.inf
+        for i, site in enumerate(self._sites):
+            found = sorted(
+                (_after_opening(site, each.start), each.minutes * 60, each.may_slip_minutes * 60)
+                for each in site.breaks
+            )
+            table[i, : len(found)] = np.reshape(found, (-1, 3))
+        return table[self._site_of_day]
+
+
+def _seconds(time: dt.time) -> float:
+    return round(clock_seconds(time)) % DAY
+
+
+def _after_opening(site: Policy, time: dt.time) -> float:
+    return (_seconds(time) - _seconds(site.opens)) % DAY

@@ -1,0 +1,180 @@
+"""A backtest as JSON and for people at a terminal."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from waitbound.booking.phrases import counted
+from waitbound.history.backtesting import Backtest, Row
+from waitbound.history.evidence import percent
+from waitbound.history.learning import Learned
+from waitbound.history.score import Score
+from waitbound.history.site import keys_of
+from waitbound.report.terminal import printable
+
+HEADINGS = ("Kept", "Last third", "Mean wait", "p99 wait", "Idle", "Overtime", "Day length")
+LEGEND = (
+    "Kept: the share of patients who waited no longer than their limit, over the whole day and in "
+    "its last third. The rest is in minutes. Idle time is counted before the last patient; it, "
+    "overtime and day length are means for a day. Slots with the same keep rate are tuned with "
+    "hindsight, on these very days."
+)
+_MOST_BANDS = 8
+
+
+def cells(score: Score) -> list[str]:
+    """Under `HEADINGS`."""
+    minutes = (
+        score.mean_wait_minutes,
+        score.p99_wait_minutes,
+        score.idle_minutes,
+        score.overtime_minutes,
+        score.day_length_minutes,
+    )
+    return [percent(score.kept), percent(score.kept_last_third), *(f"{m:.1f}" for m in minutes)]
+
+
+def extent(backtest: Backtest) -> str:
+    history = backtest.history
+    days, patients = counted(len(history.days), "day"), counted(history.patients, "patient")
+    return f"{days}, from {history.days[0].label} to {history.days[-1].label}; {patients}"
+
+
+def verdict(backtest: Backtest) -> str:
+    """What the promise costs against its strongest rival, and what reordering adds."""
+    scores = {row.schedule: row.score for row in backtest.rows}
+    own, padded, in_order = (
+        scores[k] for k in ("policy", "padded_slots", "policy_in_booked_order")
+    )
+    saved = padded.idle_minutes - own.idle_minutes
+    return (
+        f"The policy kept {percent(own.kept)} of promises with {own.idle_minutes:.1f} idle minutes "
+        f"a day: {abs(saved):.1f} {'fewer' if saved >= 0 else 'more'} than padded slots that keep "
+        f"{percent(padded.kept)}. Without reordering, it keeps {percent(in_order.kept)} with "
+        f"{in_order.idle_minutes:.1f}."
+    )
+
+
+def kept_by_limit(backtest: Backtest) -> dict[str, list[str]]:
+    """For each limit, a column with a cell for each row. Empty if all have one limit."""
+    limits = backtest.rows[0].score.by_limit
+    return {
+        f"{limit.max_wait_minutes:g} min": [
+            percent(row.score.by_limit[i].kept) for row in backtest.rows
+        ]
+        for i, limit in enumerate(limits[:_MOST_BANDS] if len(limits) > 1 else ())
+    }
+
+
+def kept_by_position(backtest: Backtest) -> dict[str, list[str]]:
+    """The same for bands of positions in the day."""
+    positions = backtest.history.positions
+    width = -(-(int(positions.max()) + 1) // _MOST_BANDS)
+    return {
+        f"{first + 1}-{first + width}" if width > 1 else f"{first + 1}": [
+            percent(row.replay.kept(positions // width == first // width)) for row in backtest.rows
+        ]
+        for first in range(0, int(positions.max()) + 1, width)
+    }
+
+
+def print_backtest(backtest: Backtest, out: Console) -> None:
+    figures = zip(*(cells(row.score) for row in backtest.rows), strict=True)
+    out.print(printable(f"Replayed {extent(backtest)}", "bold"), soft_wrap=True)
+    for title, columns in (
+        ("Schedule", dict(zip(HEADINGS, map(list, figures), strict=True))),
+        ("Kept, by limit", kept_by_limit(backtest)),
+        ("Kept, by position", kept_by_position(backtest)),
+    ):
+        if columns:
+            out.print(_table(title, backtest.rows, columns))
+    out.print(LEGEND, style="dim", width=min(out.width, 100))
+    out.print()
+    out.print(verdict(backtest), width=min(out.width, 100))
+
+
+def _table(title: str, rows: tuple[Row, ...], columns: dict[str, list[str]]) -> Table:
+    table = Table(title, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for heading, column in columns.items():
+        table.add_column(heading, justify="right", min_width=max(map(len, column)))
+    for i, row in enumerate(rows):
+        table.add_row(
+            row.label, *(each[i] for each in columns.values()), style=None if i else "bold"
+        )
+    return table
+
+
+def score_json(score: Score | None) -> dict[str, Any] | None:
+    if score is None:
+        return None
+    return {key: _rounded(value) for key, value in asdict(score).items() if key != "waited_over"}
+
+
+def rows_json(backtest: Backtest) -> Iterator[dict[str, Any]]:
+    """One object for each way to schedule."""
+    for row in backtest.rows:
+        yield {
+            "schedule": row.schedule,
+            "label": row.label,
+            **row.settings,
+            **(score_json(row.score) or {}),
+            "rejected_days": len(backtest.rejected),
+            "left_out": {each.reason: each.records for each in backtest.history.left_out},
+            "warnings": list(backtest.warnings),
+        }
+
+
+def days_json(backtest: Backtest) -> Iterator[dict[str, Any]]:
+    """One object for each day, with the figures of each way to schedule it."""
+    history = backtest.history
+    for i, day in enumerate(history.days if backtest.rows else ()):
+        places = history.span(i)
+        yield {
+            "day": str(day.label),
+            "resource": day.resource,
+            "patients": int(history.rows["came"][places].sum()),
+            "schedules": [
+                {"schedule": row.schedule, **row.settings, **_day_json(row, i, places)}
+                for row in backtest.rows
+            ],
+        }
+
+
+def _day_json(row: Row, day: int, places: slice) -> dict[str, Any]:
+    replay = row.replay
+    seconds = {
+        "longest_wait_minutes": replay.waits[places].max(),
+        "idle_minutes": replay.idle[day],
+        "overtime_minutes": replay.overtime[day],
+        "day_length_minutes": replay.length[day],
+    }
+    broken = int(np.count_nonzero(replay.broken[places]))
+    return {"broken": broken} | {key: round(float(each) / 60, 2) for key, each in seconds.items()}
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _rounded(each) for key, each in value.items()}
+    if isinstance(value, tuple):
+        return [_rounded(each) for each in value]
+    return round(value, 6)
+
+
+def learned_json(learned: Learned) -> dict[str, Any]:
+    """A learned policy, with the replays that it rests on."""
+    evidence = learned.evidence
+    return {
+        "policy": keys_of(learned.policy),
+        "percentiles": list(learned.setting.percentiles),
+        "fitted": score_json(evidence.fitted),
+        "standard_error": round(evidence.standard_error, 6),
+        "in_booked_order": score_json(evidence.in_booked_order),
+        "held_out": score_json(evidence.held_out),
+        "left_out": {each.reason: each.records for each in learned.history.left_out},
+        "warnings": list(learned.warnings),
+    }

@@ -1,10 +1,19 @@
 """The problem to solve. Times are integers in any one unit, counted from opening time."""
 
 from collections import Counter
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    field_validator,
+    model_validator,
+)
 
 MAX_PATIENTS = 1000
 MAX_TIME = 10**9
@@ -20,6 +29,7 @@ def _not_boolean(value: object) -> object:
 
 Time = Annotated[int, Field(ge=0, le=MAX_TIME), BeforeValidator(_not_boolean)]
 Cost = Annotated[float, Field(ge=0, le=1e6, allow_inf_nan=False), BeforeValidator(_not_boolean)]
+_ONE_COST, _MANY_COSTS = TypeAdapter(Cost), TypeAdapter(tuple[Cost, ...])
 
 
 class _Frozen(BaseModel):
@@ -87,6 +97,13 @@ class Instance(_Frozen):
     name: str | None = None
     reference: Any = Field(default=None, repr=False)
     """A label in case files, which no solver reads."""
+
+    @field_validator("idle_cost", mode="before")
+    @classmethod
+    def _one_or_many(cls, given: object) -> object:
+        """Choose the form first, so that a fault is reported once and at its place."""
+        many = isinstance(given, Iterable) and not isinstance(given, str)
+        return (_MANY_COSTS if many else _ONE_COST).validate_python(given)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -83,8 +83,8 @@ def _scenario(kinds: Kinds, stop: int) -> tuple[Array, float]:
     """A table by position and patient, and a constant, for long exams from `stop` on."""
     size, kind, instance = kinds.size, kinds.of_patient, kinds.instance
     longest, limit = kinds.longest[kind], kinds.max_wait[kind]
-    comes = np.ones(size)
-    comes[costliest_absentees(kinds)[: kinds.most]] = 0
+    ranked, comes = costliest_absentees(kinds), np.ones(size)
+    comes[ranked[: kinds.most]] = 0
     # Lower idle costs keep the bound valid. Level them over the opening, where nothing is idle.
     idle = np.minimum.accumulate(kinds.idle)
     ranges = np.cumsum(np.sort(longest - kinds.shortest[kind]))
@@ -93,11 +93,17 @@ def _scenario(kinds: Kinds, stop: int) -> tuple[Array, float]:
     on_time = np.append(-np.diff(idle[: stop + 1]), idle[stop] + overtime)[:size]
     on_time = np.pad(on_time, (0, size - len(on_time)))
     before = np.arange(size) < stop
+    when_long = overtime * longest * comes
+    if kinds.most and (stand_ins := ranked[kinds.most + size - stop - 1 :]).size:
+        # A named absentee among the long exams comes after all, and someone earlier stays away.
+        when_long = overtime * longest + idle[stop] * kinds.shortest[kind[stand_ins[0]]] * (
+            1 - comes
+        )
     table = (
         np.outer(on_time.sum() - np.cumsum(on_time), longest)
         - np.outer(on_time, limit)
         - np.outer(idle[1:] * before, kinds.shortest[kind] * comes)
-        + np.outer(overtime * ~before, longest * comes)
+        + np.outer(~before, when_long)
     )
     on_horizon = idle[-1] if stop == size else -overtime
     return table, float(on_horizon * instance.horizon - on_time @ most_forgiven(kinds))

@@ -31,7 +31,7 @@ def named_absentee_rows(model: DayModel, patients: Sequence[int]) -> Rows:
     absent = np.bincount(kinds.of_patient[list(patients)], minlength=len(kinds.count))
     comes = 1 - absent / kinds.count
     short, long = (model.by_position(comes * work) for work in (kinds.shortest, kinds.longest))
-    return _cost_rows(model, cp.Variable(kinds.size), short, long, 0)[0]
+    return _cost_rows(model, cp.Variable(kinds.size), short, long, 0, stand_ins=True)[0]
 
 
 def absent_position_rows(model: DayModel, positions: Sequence[int]) -> Rows:
@@ -60,6 +60,8 @@ def _cost_rows(
     short: cp.Expression,
     long: cp.Expression,
     void: cp.Expression | int,
+    *,
+    stand_ins: bool = False,
 ) -> tuple[Rows, cp.Expression]:
     """The rows, and the idle time before each position, given the starts under short exams."""
     kinds, size, overtime = model.kinds, model.kinds.size, model.kinds.instance.overtime_cost
@@ -78,4 +80,11 @@ def _cost_rows(
         model.cost >= paid[-1] + kinds.idle[-1] * (model.horizon - ends[-1]),
         model.cost >= paid[-1],
     ]
+    first = kinds.least + size - kinds.optional if kinds.least else 0
+    if stand_ins and first < size:
+        # Absentees among the long exams come after all, once enough before them can stay away
+        # in their place. That only adds to the idle time.
+        everyone = np.tri(size).T[first:] @ model.longest
+        overrun = model.times[first:] + everyone - model.horizon
+        rows.append(model.cost >= paid[first:] + overtime * overrun)
     return rows, idle

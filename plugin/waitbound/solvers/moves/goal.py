@@ -7,6 +7,8 @@ from waitbound.solvers.moves.wishes import Wishes
 from waitbound.solvers.sets.outlook import Stage
 from waitbound.solvers.sets.paths import times_between
 
+_NEVER = -1  # before any time
+
 
 class FewMoves:
     """Knows for each step how late it can be, and for each set the moves that are unavoidable."""
@@ -34,8 +36,8 @@ class FewMoves:
             nearest = np.clip(wishes.time[kind], layer.time, latest)
             added = wishes.penalty(kind, nearest) + penalty[layer.target]
             open_ = latest >= layer.time
-            due = layer.by_source(np.maximum, np.where(open_, ends, -np.inf), -np.inf)
-            last = layer.by_source(np.maximum, np.where(open_, latest, -np.inf), -np.inf)
+            due = layer.by_source(np.maximum, np.where(open_, ends, _NEVER), _NEVER)
+            last = layer.by_source(np.maximum, np.where(open_, latest, _NEVER), _NEVER)
             penalty = layer.by_source(np.minimum, np.where(open_, added, np.inf), np.inf)
 
     def choices(self, stage: Stage, step: Array, time: Array, free: Array) -> tuple[Array, ...]:

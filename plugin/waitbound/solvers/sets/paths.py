@@ -5,7 +5,7 @@ values: for each number of no-shows and each idle cost s still to come, the most
 cost so far less s times the end can be. This holds when idle costs never rise.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Protocol
 
 import numpy as np
@@ -71,9 +71,10 @@ def best_path(
         deadline.check()
         labels = _extend(stage, labels, cap, goal)
         labels, dropped = _narrow(labels, _CANDIDATES_PER_PLACE * width, goal)
-        if not len(labels.node):
-            return None, floor
-        labels = _undominated(stage, _with_values(stage, labels, values), goal)
+        labels = _with_values(stage, labels, values, goal)
+        if not (fits := labels.bound <= cap).any():
+            return None, min(floor, dropped)
+        labels = _undominated(stage, labels.take(fits), goal)
         labels, dropped_later = _narrow(labels, width, goal)
         floor, values = min(floor, dropped, dropped_later), labels.values
         trail.append((labels.parent, labels.kind, labels.time))
@@ -143,7 +144,7 @@ def times_between(
     )
 
 
-def _with_values(stage: Stage, labels: _Labels, before: Array) -> _Labels:
+def _with_values(stage: Stage, labels: _Labels, before: Array, goal: Goal | None) -> _Labels:
     kinds, position = stage.kinds, stage.position
     old, slopes = _slopes(kinds, position), _slopes(kinds, position + 1)[:, None]
     carried = before[:, int(old[0] != slopes[0, 0]) :, labels.parent]
@@ -155,7 +156,9 @@ def _with_values(stage: Stage, labels: _Labels, before: Array) -> _Labels:
     values = kinds.present_or_absent(short, values, labels.kind)
     # One may start at the next appointment too. Counting that now makes more labels comparable.
     at_next = values[:, :1] + (slopes[0] - slopes) * stage.soonest[labels.node]
-    return _Labels(**{**vars(labels), "values": np.maximum(values, at_next)})
+    bound = np.maximum(labels.bound, (values[:, 0] + stage.after[:, labels.node]).max(axis=0))
+    rank = labels.rank if goal else bound
+    return replace(labels, bound=bound, rank=rank, values=np.maximum(values, at_next))
 
 
 def _undominated(stage: Stage, labels: _Labels, goal: Goal | None) -> _Labels:

@@ -1,0 +1,55 @@
+"""Shared by the solver tests."""
+
+import math
+from itertools import permutations
+
+import pytest
+
+from tests.model.enumeration import judge
+from waitbound import Instance
+from waitbound.model import Schedule, worst_cost
+from waitbound.solvers.deadline import Deadline
+from waitbound.solvers.progress import Progress
+from waitbound.solvers.timing import earliest_times
+
+
+def day(*patients, **fields):
+    """Patients as (shortest, longest, max_wait) and optionally more fields, named a, b, c..."""
+    rows = [
+        dict(zip(("shortest", "longest", "max_wait"), p, strict=False), id=chr(97 + i), **more)
+        for i, p in enumerate(patients)
+        for more in [p[3] if len(p) > 3 else {}]
+    ]
+    return Instance(patients=rows, **fields)
+
+
+def fresh(instance):
+    return Progress(instance, Deadline(math.inf))
+
+
+def best_order_cost(instance):
+    """The optimum over all orders at their earliest times: exact if idle costs never rise."""
+    found = (earliest_times(instance, o) for o in permutations(range(len(instance.patients))))
+    return min((worst_cost(instance, s) for s in found if s), default=math.inf)
+
+
+def assert_proven(instance, result, optimum):
+    if optimum == math.inf:
+        assert (result.status, result.order) == ("infeasible", []), instance
+        return
+    assert result.status == "optimal", instance
+    assert result.worst_cost == pytest.approx(optimum, rel=1e-4, abs=1e-6), instance
+    assert result.lower_bound <= optimum + 1e-6
+    assert_holds(instance, result)
+
+
+def assert_holds(instance, result):
+    schedule = Schedule.from_ids(instance, result.order, result.times)
+    waits, cost, _, _ = judge(instance, schedule.order, schedule.times)
+    assert result.worst_waits == waits[0].tolist()
+    assert result.worst_cost == pytest.approx(cost[0])
+    assert result.times == sorted(result.times)
+    for (patient, time), wait in zip(schedule.appointments(instance), waits[0], strict=True):
+        assert wait <= patient.max_wait
+        assert patient.earliest <= time <= (time if patient.latest is None else patient.latest)
+        assert patient.off_grid or (time - instance.grid_offset) % instance.grid == 0

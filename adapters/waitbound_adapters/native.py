@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -20,12 +21,14 @@ from waitbound.booking.text import decode, head
 CONTENT_TYPE = "application/json"
 LINES_CONTENT_TYPE = "application/x-ndjson"
 
+_JSON = re.compile(r"\{|\[\s*([\[\]{]|$)")  # a table's title can start with a bracket too
+
 
 class NativeAdapter:
     content_types = (CONTENT_TYPE, "text/json", LINES_CONTENT_TYPE, "application/jsonl")
 
     def detect(self, data: bytes) -> bool:
-        return head(data).startswith(("{", "["))
+        return _JSON.match(head(data)) is not None
 
     def read(self, data: bytes, policy: Policy) -> Reading:
         decoded = decode(data)

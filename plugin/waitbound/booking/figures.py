@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from waitbound.booking.phrases import counted, listed
-from waitbound.booking.placing import in_breaks
+from waitbound.booking.placing import Placement, in_breaks, order_matters
 from waitbound.booking.plan import BookedFigures, PlannedBreak, Slot
 from waitbound.booking.problem import Pause, Problem
 from waitbound.booking.visits import Visit, seconds_down, seconds_up
@@ -96,15 +96,20 @@ def slots_and_breaks(
     return slots, breaks
 
 
-def schedule_warnings(problem: Problem, schedule: Schedule, slots: list[Slot]) -> list[str]:
+def schedule_warnings(problem: Problem, placed: Placement, slots: list[Slot]) -> list[str]:
     """What staff would not expect of these times."""
     hours, closes = problem.hours, problem.hours.local(problem.hours.closes)
-    during = (problem.jobs[schedule.order[position]] for position in in_breaks(problem, schedule))
+    schedule = placed.schedule
+    jobs = [problem.jobs[index] for index in schedule.order]
+    names = [job.booking.id if isinstance(job, Visit) else "the break" for job in jobs]
     notes = {
         f"Appointments at or after closing time, {hours.spell(hours.closes)}": [
             slot.booking for slot in slots if slot.start >= closes
         ],
-        "Appointments during a break": [job.booking.id for job in during if isinstance(job, Visit)],
+        "Appointments during a break": [names[i] for i in in_breaks(problem, schedule)],
+        "Due at the same time, but the promises need this order": [
+            f"{names[i]} before {names[i + 1]}" for i in order_matters(placed.instance, schedule)
+        ],
         "No plan was found that keeps every limit, so these promises are longer": [
             f"{slot.booking} ({counted(slot.guaranteed_max_wait_minutes, 'minute')})"
             for slot in slots
@@ -114,9 +119,9 @@ def schedule_warnings(problem: Problem, schedule: Schedule, slots: list[Slot]) -
             slot.booking for slot in slots if problem.site.trim_slots and slot.end == slot.start
         ],
     }
-    warnings = [f"{note}: {listed(names)}." for note, names in notes.items() if names]
-    for index, wait in zip(schedule.order, worst_waits(problem.instance, schedule), strict=True):
-        if isinstance(job := problem.jobs[index], Pause) and wait > job.slip:
+    warnings = [f"{note}: {listed(who)}." for note, who in notes.items() if who]
+    for job, wait in zip(jobs, worst_waits(problem.instance, schedule), strict=True):
+        if isinstance(job, Pause) and wait > job.slip:
             late = counted(wait / 60, "minute")
             warnings.append(f"The break at {hours.spell(job.start)} can start {late} late.")
     return warnings

@@ -40,6 +40,8 @@ class Hours:
     def booking_time(self, moment: dt.datetime | dt.time) -> int:
         """A patient's time. Raises `InputError` if a clock change leaves it in doubt."""
         dated = self._in_shift(moment)
+        if isinstance(moment, dt.time) and self._reads_as_span(dated):
+            raise InputError("looks like a span of time; give one time, or a full timestamp")
         return math.floor((dated if dated.tzinfo else clock.localize(dated, self.zone)).timestamp())
 
     def site_time(self, moment: dt.datetime | dt.time, what: str) -> int:
@@ -50,6 +52,13 @@ class Hours:
         """Whether a booking at this time can belong to this day, early or in overtime."""
         near = self.opens - 3 * HOUR <= instant <= self.closes + 8 * HOUR
         return near or self.local(instant).date() == self.date
+
+    def _reads_as_span(self, moment: dt.datetime) -> bool:
+        """08:00-08:15 is also valid as a time with an offset."""
+        offset = moment.utcoffset()
+        if offset is None or offset == moment.astimezone(self.zone).utcoffset():
+            return False
+        return -offset > dt.timedelta(hours=moment.hour, minutes=moment.minute)
 
     def _clock(self, moment: dt.datetime | dt.time) -> dt.time:
         if moment.tzinfo:

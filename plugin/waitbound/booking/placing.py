@@ -1,6 +1,8 @@
 """Finding a day's schedule within its time limit."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from waitbound.booking.problem import Pause, Problem
@@ -29,10 +31,13 @@ class Budget:
         self._seconds, self._deadline = seconds, time.monotonic() + seconds
         self.cut = False
 
-    def take(self, share: float) -> float:
-        left = max(self._deadline - time.monotonic(), 0.05 * self._seconds)
-        self.cut |= left < share * self._seconds
-        return min(left, share * self._seconds)
+    @contextmanager
+    def step(self, share: float) -> Iterator[float]:
+        """The seconds for one step. Every step gets a little, even once the limit has passed."""
+        started = time.monotonic()
+        granted = min(share * self._seconds, max(self._deadline - started, self._seconds / 20))
+        yield granted
+        self.cut |= granted < share * self._seconds or time.monotonic() - started > granted
 
 
 @dataclass(frozen=True)
@@ -51,13 +56,24 @@ def place(problem: Problem, budget: Budget, share: float) -> Placement:
     """The best schedule that was found, with longer limits if need be and the policy allows."""
     placed = _solve(problem, problem.instance, budget, share)
     if not placed.result.has_schedule and problem.site.when_infeasible == "relax":
-        lengthened = lengthen_limits(problem.instance, time_limit=budget.take(0.3))
-        if lengthened is not None:
-            second = _solve(problem, lengthened, budget, 0.4)
+        longer = lengthened(problem, budget)
+        if longer is not None:
+            second = _solve(problem, longer, budget, 0.4)
             placed = second if second.result.has_schedule else placed
     if placed.result.has_schedule and in_breaks(problem, placed.schedule):
         placed = _after_breaks(problem, _without_ties(problem, placed, budget))
     return placed
+
+
+def lengthened(problem: Problem, budget: Budget) -> Instance | None:
+    """The instance with limits just long enough. Breaks slip further only if nothing else helps."""
+    breaks = [str(index) for index, job in enumerate(problem.jobs) if isinstance(job, Pause)]
+    for keep in (breaks, []) if breaks else ([],):
+        with budget.step(0.25) as seconds:
+            found = lengthen_limits(problem.instance, time_limit=seconds, keep=keep)
+        if found is not None:
+            return found
+    return None
 
 
 def keeps_every_rule(instance: Instance, schedule: Schedule) -> bool:
@@ -87,9 +103,23 @@ def in_breaks(problem: Problem, schedule: Schedule) -> dict[int, Pause]:
     }
 
 
+def order_matters(instance: Instance, schedule: Schedule) -> list[int]:
+    """The positions that share their time with the next, and must not change places with it."""
+    order, times = schedule.order, schedule.times
+    return [
+        i
+        for i in range(len(order) - 1)
+        if times[i] == times[i + 1]
+        and not keeps_every_rule(
+            instance, Schedule((*order[:i], order[i + 1], order[i], *order[i + 2 :]), times)
+        )
+    ]
+
+
 def _solve(problem: Problem, instance: Instance, budget: Budget, share: float) -> Placement:
     tolerance = 60 * problem.site.cost_tolerance_minutes
-    result = solve(instance, time_limit=budget.take(share), cost_tolerance=tolerance)
+    with budget.step(share) as seconds:
+        result = solve(instance, time_limit=seconds, cost_tolerance=tolerance)
     budget.cut |= result.cut_by_clock
     return Placement(instance, result)
 

@@ -92,7 +92,7 @@ def _scheduled(
         "booked": booked.figures,
         "relaxed": any(slot.requested_max_wait_minutes is not None for slot in slots),
     }
-    return outcome, schedule_warnings(problem, schedule, slots)
+    return outcome, schedule_warnings(problem, placed, slots)
 
 
 def _rejected(problem: Problem, placed: Placement, budget: Budget) -> dict[str, Any]:

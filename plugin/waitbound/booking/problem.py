@@ -69,7 +69,7 @@ def frame(day: Day, policy: Policy, *, runs_until: int = 0) -> Problem:
     origin = min([hours.opens, *(visit.earliest.instant for visit in visits)])
     pauses = _pauses(day, site, hours, origin)
     late = tuple(pause for pause in pauses if pause.start >= max(hours.closes, runs_until))
-    jobs = (*visits, *(pause for pause in pauses if pause not in late))
+    jobs: tuple[Job, ...] = (*visits, *(pause for pause in pauses if pause not in late))
 
     warnings = [*hours.warnings, *maker.warnings, *_outside_hours(visits, hours)]
     grid, opening = 60 * site.grid_minutes, hours.local(hours.opens)

@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 from waitbound.booking.phrases import counted, listed
-from waitbound.booking.placing import Budget
+from waitbound.booking.placing import Budget, lengthened
 from waitbound.booking.problem import Job, Pause, Problem
 from waitbound.booking.visits import Visit
-from waitbound.solvers import find_conflict, lengthen_limits
+from waitbound.solvers import find_conflict
 
 _MOST_EXPLAINED = 5
 
@@ -29,7 +29,8 @@ def no_time_fits(problem: Problem) -> Rejection:
 
 def no_schedule_fits(problem: Problem, budget: Budget, *, proven: bool) -> Rejection:
     """For bookings that get in each other's way."""
-    found = find_conflict(problem.instance, time_limit=budget.take(0.4 if proven else 0.1))
+    with budget.step(0.4 if proven else 0.1) as seconds:
+        found = find_conflict(problem.instance, time_limit=seconds)
     jobs = sorted((problem.jobs[int(name)] for name in found), key=_due)
     visits = [job for job in jobs if isinstance(job, Visit)]
     if proven:
@@ -92,14 +93,16 @@ def _remedies(jobs: list[Job], *, proven: bool) -> list[str]:
 
 
 def _what_relaxing_gives(problem: Problem, budget: Budget) -> list[str]:
-    lengthened = lengthen_limits(problem.instance, time_limit=budget.take(0.2))
-    if lengthened is None:
-        return []
-    longer = [
-        f"{visit.booking.id} {counted(math.ceil((new.max_wait + visit.reserve) / 60), 'minute')}"
-        for visit, new in zip(problem.visits, lengthened.patients, strict=False)
-        if new.max_wait > visit.planned_wait
-    ]
+    relaxed = lengthened(problem, budget)
+    longer = []
+    for job, new in zip(problem.jobs, relaxed.patients if relaxed else (), strict=False):
+        if isinstance(job, Pause) and new.max_wait > job.slip:
+            name, wait = f"the break at {problem.hours.spell(job.start)}", new.max_wait
+        elif isinstance(job, Visit) and new.max_wait > job.planned_wait:
+            name, wait = job.booking.id, new.max_wait + job.reserve
+        else:
+            continue
+        longer.append(f"{counted(math.ceil(wait / 60), 'minute')} for {name}")
     if not longer:
         return []
-    return [f"Longer limits would also do, as when_infeasible: relax allows: {listed(longer)}."]
+    return [f"Longer waits would also do, as when_infeasible: relax allows: {listed(longer)}."]

@@ -71,7 +71,12 @@ def figures(plan: Plan) -> list[Figure]:
         plan.worst_case_cost,
     )
     found = [
-        Figure(label, number(value), "min" if i else everyone, _as_booked(before and before[i]))
+        Figure(
+            label,
+            number(value),
+            "min" if i else everyone,
+            _as_booked(before[i] if before else None),
+        )
         for i, (label, value) in enumerate(zip(labels, planned, strict=True))
     ]
     moves = [abs(slot.moved_minutes) for slot in plan.slots if slot.moved_minutes]

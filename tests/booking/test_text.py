@@ -1,0 +1,33 @@
+import pytest
+
+from waitbound.booking.errors import InputError
+from waitbound.booking.text import decode, head
+
+TEXT = "id;exam\n1;Schädel, groß\n"
+UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+
+
+@pytest.mark.parametrize("encoding", UNICODE)
+def test_unicode_is_recognised_with_or_without_its_mark(encoding):
+    data = TEXT.encode(encoding)
+    assert (decode(data).text, decode(data).warnings, head(data)) == (TEXT, (), TEXT)
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [(TEXT, "cp1252"), ("id;exam\n1;Компьютерная томография грудной клетки\n" * 5, "cp1251")],
+)
+def test_a_code_page_is_guessed_with_a_warning(text, encoding):
+    decoded = decode(text.encode(encoding))
+    assert decoded.text == text
+    assert encoding in decoded.warnings[0]
+
+
+def test_a_named_encoding_comes_before_a_guess_but_after_a_mark():
+    assert decode(TEXT.encode("cp850"), "cp850").text == TEXT
+    assert decode(TEXT.encode("utf-8-sig"), "cp850").text == TEXT
+
+
+def test_bytes_that_contradict_their_mark_are_refused():
+    with pytest.raises(InputError, match="byte 4: is not valid utf-8"):
+        decode(b"\xef\xbb\xbfa\xff")

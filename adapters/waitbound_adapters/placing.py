@@ -9,10 +9,9 @@ from pydantic import ValidationError
 from waitbound.booking import clock
 from waitbound.booking.day import Booking
 from waitbound.booking.errors import InputError
-from waitbound.booking.fields import YEARS
 from waitbound.booking.policy import Policy
 from waitbound.booking.status import UNKNOWN_STATUS, standing
-from waitbound_adapters.entry import Entry, Sites, Source
+from waitbound_adapters.entry import YEARS, Entry, Sites, Source
 
 NO_ZONE = "set timezone in the policy"
 
@@ -36,7 +35,8 @@ def place(entry: Entry[Source], sites: Sites) -> Placed[Source]:
     meaning = standing(entry.status, site.statuses)
     if meaning is None:
         entry.fail(UNKNOWN_STATUS, "status", entry.status)
-    fields = dict(entry.fields, status="booked" if meaning == "booked" else entry.status.lower())
+    status = "booked" if meaning == "booked" else entry.status.lower()
+    fields: dict[str, Any] = {**entry.fields, "status": status}
     with entry.reading("start"):
         fields["start"] = _start(placed, site)
     if entry.end is not None and fields.get("start"):

@@ -45,4 +45,4 @@ def _replies(source: SourceDay, plan: Plan, policy: Policy) -> Iterator[str]:
         messages = [parse(data, policy.formats)[0] for data in history]
         for message in messages:
             message.drop_deleted()
-        yield reschedule(messages, slot, plan, promise, policy.formats.hl7v2.reply)
+        yield reschedule(messages, slot, plan, promise, policy.formats.hl7v2)

@@ -9,6 +9,7 @@ import hashlib
 import re
 from collections.abc import Iterator, Sequence
 
+from waitbound.booking.format_policy import Hl7v2Policy
 from waitbound.booking.plan import Plan, Slot
 from waitbound_adapters.hl7v2.message import Message, Segment, escape
 from waitbound_adapters.hl7v2.timing import START_FIELD, moment, stated_starts
@@ -18,10 +19,12 @@ _REASON = "WAIT^Wait guarantee^L"
 _VERSION = re.compile(r"2\.[3-9](?:\.\d)?")
 
 
-def reschedule(messages: Sequence[Message], slot: Slot, plan: Plan, note: str, kind: str) -> str:
+def reschedule(
+    messages: Sequence[Message], slot: Slot, plan: Plan, note: str, keys: Hl7v2Policy
+) -> str:
     """`messages` are all that were about this appointment, and `note` is the promise."""
     last = messages[-1]
-    version = stated if _VERSION.fullmatch(stated := last.header.text(12)) else "2.5.1"
+    kind, version = keys.reply, keys.version or _version(last.header.text(12))
     schedule = last.first("SCH")
     person = next((m.first("PID") for m in reversed(messages) if m.all("PID")), None)
     booked = next((m for m in reversed(messages) if any(map(m.all, START_FIELD))), last)
@@ -32,6 +35,12 @@ def reschedule(messages: Sequence[Message], slot: Slot, plan: Plan, note: str, k
         *_resources(booked, slot),
     ]
     return "".join(f"{line}\r" for line in (_header(last, slot, plan, kind, version, body), *body))
+
+
+def _version(stated: str) -> str:
+    if stated == "2.3":
+        return "2.3.1"  # the first in which MSH-9 can name the structure, as validators require
+    return stated if _VERSION.fullmatch(stated) else "2.5.1"
 
 
 def _header(
@@ -83,7 +92,7 @@ def _notice(schedule: Segment, slot: Slot, version: str) -> list[str]:
     fields = _ids(schedule, slot) | {16: _US, 20: _US, 25: "Booked"}
     if version < "2.5":
         return [_segment("SCH", fields | {9: _length(slot), 10: "min", 11: f"^^^{start}^{end}"})]
-    timing = {1: "1", 6: f"{_length(slot)}^min", 7: start, 8: end}
+    timing = {6: f"{_length(slot)}^min", 7: start, 8: end}
     return [_segment("SCH", fields), _segment("TQ1", timing)]
 
 

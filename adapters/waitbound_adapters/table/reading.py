@@ -129,9 +129,11 @@ def _is_remark(cells: list[str]) -> bool:
     if all(cells):
         return len(cells) > 1 and all(map(_UNIT.fullmatch, cells))
     filled = [text for cell in cells if (text := cell.strip())]
-    if len(filled) <= 1:
-        return not filled or filled[0][0] == "#" or _says_total(filled) or _is_prose(filled[0])
-    return filled[0].startswith("# ") or _says_total(filled) or all(map(_UNIT.fullmatch, filled))
+    if all(map(_UNIT.fullmatch, filled)) or _says_total(filled):
+        return True
+    if len(filled) == 1:
+        return filled[0][0] == "#" or _is_prose(filled[0])
+    return filled[0].startswith("# ")
 
 
 def _says_total(filled: list[str]) -> bool:

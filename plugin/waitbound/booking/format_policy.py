@@ -51,11 +51,18 @@ def _text_encoding(name: str) -> str:
     return codecs.lookup(name).name
 
 
+def _spelled(value: object) -> object:
+    return str(value) if isinstance(value, float) else value
+
+
 def _listed(value: object) -> object:
     return [value] if isinstance(value, str) else value
 
 
 Encoding = Annotated[str, AfterValidator(_text_encoding)]
+Hl7Version = Annotated[
+    Literal["2.3", "2.3.1", "2.4", "2.5", "2.5.1", "2.6", "2.7", "2.8"], BeforeValidator(_spelled)
+]
 Hl7Field = Annotated[str, Field(pattern=r"^[A-Z][A-Z0-9]{2}-[1-9][0-9]{0,2}(\.[1-9][0-9]?){0,2}$")]
 Hl7Fields = Annotated[tuple[Hl7Field, ...], BeforeValidator(_listed), Field(min_length=1)]
 
@@ -92,6 +99,8 @@ class Hl7v2Policy(Section):
     """The assigning authority or type, such as MR, that picks among the repeats of PID-3."""
     reply: Literal["SRM", "SIU"] = "SRM"
     """SRM^S02 asks the schedule's owner to reschedule; SIU^S13 announces it."""
+    version: Hl7Version | None = None
+    """The version to write. By default a reply follows its input, with 2.3.1 for 2.3."""
 
 
 class FhirPolicy(Section):

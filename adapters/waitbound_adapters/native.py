@@ -3,7 +3,7 @@
 import base64
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from waitbound.booking.adapter import Reading, SourceDay
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
 from waitbound.booking.json_input import json_entries, json_value
-from waitbound.booking.plan import Document, Plan
+from waitbound.booking.plan import Document, Plan, Skipped
 from waitbound.booking.policy import Policy
 from waitbound.booking.registry import adapter_for_content_type
 from waitbound.booking.text import decode, head
@@ -21,6 +21,7 @@ from waitbound.booking.text import decode, head
 CONTENT_TYPE = "application/json"
 LINES_CONTENT_TYPE = "application/x-ndjson"
 
+_MOST_FAULTS = 1000  # so many, and not one day: this is some other kind of JSON
 _JSON = re.compile(r"\{|\[\s*([\[\]{]|$)")  # a table's title can start with a bracket too
 
 
@@ -32,24 +33,24 @@ class NativeAdapter:
 
     def read(self, data: bytes, policy: Policy) -> Reading:
         decoded = decode(data)
-        entries = list(_flattened(json_entries(decoded.text)))
-        readings = []
-        for place, value in entries:
+        days: list[SourceDay] = []
+        refused: list[InputError] = []
+        skipped: list[Skipped] = []
+        for place, value in _flattened(json_entries(decoded.text)):
             try:
                 reading = _read_entry(value, policy, decoded.warnings)
             except InputError as error:
-                if len(entries) == 1:
-                    raise _placed(error, place) from error
+                if not place:  # the only entry
+                    raise
                 reading = Reading(refused=(error,))
-            place = "" if isinstance(value, InputError) else place  # it already names its line
-            refused = tuple(_placed(error, place) for error in reading.refused)
-            readings.append(replace(reading, refused=refused))
-        days = [source for reading in readings for source in reading.days]
-        return Reading(
-            days=tuple(sorted(days, key=lambda source: (source.day.date, source.day.resource))),
-            refused=tuple(error for reading in readings for error in reading.refused),
-            skipped=tuple(entry for reading in readings for entry in reading.skipped),
-        )
+            days += reading.days
+            skipped += reading.skipped
+            # A fault in the JSON itself already names its line.
+            refused += (e.within(place) if place and e is not value else e for e in reading.refused)
+            if len(refused) > _MOST_FAULTS and not days:
+                raise refused[0]
+        days.sort(key=lambda source: (source.day.date, source.day.resource))
+        return Reading(tuple(days), tuple(refused), tuple(skipped))
 
     def reply(self, planned: Sequence[tuple[SourceDay, Plan]], policy: Policy) -> Document:
         """Each plan as a line of JSON: the data of `day-scheduled` and `day-schedule-accepted`."""
@@ -58,16 +59,12 @@ class NativeAdapter:
         return Document(content_type=content_type, body=body)
 
 
-def _flattened(entries: list[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
+def _flattened(entries: Iterable[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
     for place, value in entries:
         if isinstance(value, list):
             yield from ((f"{place} [{index}]".strip(), item) for index, item in enumerate(value))
         else:
             yield place, value
-
-
-def _placed(error: InputError, place: str) -> InputError:
-    return error.within(place) if place else error
 
 
 def _read_entry(value: Any, policy: Policy, warnings: tuple[str, ...]) -> Reading:

@@ -109,6 +109,7 @@ def test_a_bad_value_is_refused_by_its_field(fields, place):
         (EVENT, "no data"),
         (EVENT | {"data_base64": "%"}, "Base64"),
         ("42", "must be a JSON object"),
+        ([{}] * 2000, r"\[0\]: resource"),
     ],
 )
 def test_what_is_not_a_day_is_refused_with_its_cause(given, message):

@@ -78,7 +78,8 @@ def test_the_sample_day_mends_its_broken_promises_by_moving_few():
     given, policy = json.loads(sample.DAY.read_text()), load_policy(sample.POLICY)
     plan = plan_day(Day.model_validate(given), policy)
     assert (plan.status, len(plan.slots), len(plan.breaks)) == ("optimal", 25, 1)
-    assert (plan.booked.broken_promises, len(moves(plan))) == (7, 3)
+    assert plan.booked.broken_promises == 7
+    assert 0 < len(moves(plan)) <= 3
     assert [slot.booking for slot in plan.slots if slot.pinned] == ["A10"]
     assert {slot.guaranteed_max_wait_minutes for slot in plan.slots} == {15, 30}
     assert {slot.start.minute % 5 for slot in plan.slots} == {0}

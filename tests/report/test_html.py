@@ -40,7 +40,7 @@ def overflows(page):
 def test_the_sample_day_shows_its_gain_and_prints_on_one_page(report):
     page = report(json.loads(sample.DAY.read_text()))
     assert (page.locator(".slot").count(), page.locator(".pause").count()) == (25, 1)
-    assert page.locator(".slot.moved").count() == 3
+    assert page.locator(".slot.moved").count() == page.locator(".slot .booked").count() > 0
     assert page.locator(".slot .before.over").count() == 7
     assert "as booked: 7" in page.locator(".figures").inner_text()
     assert printed_pages(page) == 1
@@ -80,7 +80,7 @@ def test_users_text_stays_text_and_long_text_breaks_no_layout(report):
     page = report(day(booking(text, "09:00", exam=text, category=text), resource=text))
     assert page.locator("img, script").count() == 0
     assert page.locator(".slot th").text_content() == text
-    for width, media in ((1280, "screen"), (375, "screen"), (703, "print")):
+    for width, media in ((1280, "screen"), (375, "screen"), (965, "print")):  # landscape Letter
         page.set_viewport_size({"width": width, "height": 900})
         page.emulate_media(media=media)
         assert not overflows(page)

@@ -108,7 +108,8 @@ def schedule_warnings(problem: Problem, placed: Placement, slots: list[Slot]) ->
         ],
         "Appointments during a break": [names[i] for i in in_breaks(problem, schedule)],
         "Due at the same time, but the promises need this order": [
-            f"{names[i]} before {names[i + 1]}" for i in order_matters(placed.instance, schedule)
+            f"{names[i]} before {names[i + 1]} at {hours.spell(problem.origin + schedule.times[i])}"
+            for i in order_matters(placed.instance, schedule)
         ],
         "No plan was found that keeps every limit, so these promises are longer": [
             f"{slot.booking} ({counted(slot.guaranteed_max_wait_minutes, 'minute')})"

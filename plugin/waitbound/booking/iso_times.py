@@ -9,7 +9,7 @@ import re
 
 from waitbound.booking import clock
 
-_YEARS = range(1900, 3000)
+YEARS = range(1900, 3000)
 _DATE = r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)"
 _DAY = re.compile(rf"(?:{_DATE})(?:[T ]00:00(?::00(?:\.0+)?)?(?:Z|[+-][\d:]+)?)?")
 _TIMESTAMP = re.compile(rf"(?:{_DATE})(?:T| +)([^[]+)(?:\[[\w/+-]+\])?")  # Java adds [zone]
@@ -20,8 +20,8 @@ _CLOCK = re.compile(
 
 
 def in_years(value: dt.date) -> dt.date:
-    if value.year not in _YEARS:
-        raise ValueError(f"must lie in the years {_YEARS[0]} to {_YEARS[-1]}")
+    if value.year not in YEARS:
+        raise ValueError(f"must lie in the years {YEARS[0]} to {YEARS[-1]}")
     return value
 
 

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from waitbound.booking.errors import InputError
@@ -35,7 +35,7 @@ def json_values(
     return values if len(values) > 1 else [("", values[0][1])]
 
 
-def json_entries(data: bytes | str) -> list[tuple[str, Any]]:
+def json_entries(data: bytes | str) -> Iterable[tuple[str, Any]]:
     """As `json_values`, but a faulty line of JSON Lines gives an `InputError` as its value."""
     text = _text(data)
     try:
@@ -43,14 +43,16 @@ def json_entries(data: bytes | str) -> list[tuple[str, Any]]:
     except InputError:
         if not _TWO_LINES.match(text):
             raise
-    entries: list[tuple[str, Any]] = []
+    return _lines(text)
+
+
+def _lines(text: str) -> Iterator[tuple[str, Any]]:
     decoder = _decoder(None)
     for number, line in enumerate(text.split("\n"), 1):
         try:
-            entries += _stream(line, decoder, number)
+            yield from _stream(line, decoder, number)
         except InputError as error:
-            entries.append((f"line {number}", error))
-    return entries
+            yield f"line {number}", error
 
 
 def _text(data: bytes | str) -> str:

@@ -14,4 +14,5 @@ def listed(names: Sequence[str]) -> str:
 
 def counted(number: float, noun: str) -> str:
     """`1 minute`, `2.5 minutes`."""
-    return f"{round(number, 1):g} {noun}{'' if number == 1 else 's'}"
+    digits = f"{number:,.1f}".removesuffix(".0")
+    return f"{digits} {noun}{'' if digits == '1' else 's'}"

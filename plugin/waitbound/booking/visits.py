@@ -115,9 +115,9 @@ class Visits:
                 "has no known duration: give it minutes, or shortest_minutes and "
                 "longest_minutes, or add its exam to the policy's exams"
             )
-        missing = f"Exam {booking.exam} has no range" if booking.exam else "No exam range is known"
+        missing = f"The policy has no exam {booking.exam}" if booking.exam else "No exam is named"
         basis = "the booked length" if booking.minutes else "longest_minutes"
-        self._note(booking, f"{missing} in the policy, so one is estimated from {basis} for")
+        self._note(booking, f"{missing}, so the range is estimated from {basis} for")
         return length * factors.shortest, length * factors.longest
 
     def _window(

@@ -8,6 +8,7 @@ import typer
 from waitbound.booking.errors import InputError
 from waitbound.cli.files import BAD_INPUT, NO_PLAN, complain, faults_in, write_file
 from waitbound.cli.options import AsJson, File, Format, PolicyPath, TimeLimit
+from waitbound.cli.outputs import check_outputs
 
 _Html = Annotated[Path | None, typer.Option(metavar="PATH", help="Write a report here.")]
 _Reply = Annotated[
@@ -32,7 +33,7 @@ def plan(
     from waitbound.cli.days import open_days, print_json, report_leftovers
     from waitbound.report.terminal import console, print_plan
 
-    _check_outputs([html, reply], inputs=[Path(file), policy])
+    check_outputs([html, reply], inputs=[Path(file), policy])
     with faults_in(policy):
         rules = load_policy(policy)
     adapter, reading = open_days(file, format_name, rules)
@@ -66,17 +67,3 @@ def plan(
             write_file(html, plans_page(plans, [str(error) for error in refused]))
     if refused or any(result.rejected for result in plans):
         raise typer.Exit(BAD_INPUT if refused else NO_PLAN)
-
-
-def _check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:
-    """Before any planning, so that a slip of the hand costs neither time nor the input."""
-    taken = [path.resolve() for path in inputs if path]
-    for path in filter(None, outputs):
-        with faults_in(path):
-            if path == Path("-"):
-                raise InputError("--html and --reply need the path of a file")
-            if path.resolve() in taken:
-                raise InputError("is named twice, and would be overwritten")
-            if not path.parent.is_dir():
-                raise InputError("cannot be written: its folder does not exist")
-        taken.append(path.resolve())

@@ -1,6 +1,7 @@
 """Sorting an input's entries into days, and refusing each day that cannot be trusted."""
 
 import datetime as dt
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -203,4 +204,4 @@ def _label(entry: Entry[Any]) -> str:
 
 
 def _folded(name: str | None) -> str | None:
-    return name.casefold() if name else None
+    return unicodedata.normalize("NFKC", name).casefold() if name else None

@@ -65,7 +65,7 @@ def _start(placed: Placed[Any], site: Policy) -> dt.datetime | None:
     _check_year(date)
     placed.date = date
     if start is None:
-        placed.entry.warnings.append("no booked time is given, so any time of the day may be.")
+        placed.entry.warnings.append("no booked time is given, so the slot may be at any time.")
         return None
     date += dt.timedelta(days=clock.after_midnight(start, site.opens, site.closes))
     moment = _local(dt.datetime.combine(date, start), site)

@@ -6,6 +6,7 @@ from typing import Any
 
 from babel.core import get_global
 
+from waitbound.booking.status import standing
 from waitbound_adapters.entry import Entry, Sites
 from waitbound_adapters.hl7v2.message import Message, Segment
 from waitbound_adapters.hl7v2.timing import read_timing
@@ -31,7 +32,7 @@ def read_appointment(entry: Entry[Any], message: Message, sites: Sites) -> None:
     """Fill in the entry, which holds the resource of the appointment's earlier message, if any."""
     keys = sites.policy.formats.hl7v2
     ended = _STATUS_BY_TRIGGER.get(message.trigger)
-    entry.status = ended or message.first("SCH").text(25) or _status_of_services(message)
+    entry.status = ended or _status(message, sites)
     if message.trigger in _REMOVES_RESOURCES and sites.is_active(entry):
         cause = "removes a service or resource, so the booking's scanner and length are not known"
         entry.fail(f"{cause}; send the whole appointment as an S14", "MSH-9")
@@ -72,7 +73,10 @@ def _second(segment: Segment, field: int) -> str:
     return "" if segment.name == "SCH" and field <= 5 else segment.text(field, 2)
 
 
-def _status_of_services(message: Message) -> str:
+def _status(message: Message, sites: Sites) -> str:
+    """SCH-25 by its code, or by its text if only that is known; else what the services agree on."""
+    if words := [word for word in message.first("SCH").components(25)[:2] if word]:
+        return next((word for word in words if standing(word, sites.policy.statuses)), words[0])
     live = (service for service in message.all("AIS") if service.text(2).upper() != "D")
     stated = {service.text(10) for service in live}
     return (stated.pop() if len(stated) == 1 else "") or "booked"

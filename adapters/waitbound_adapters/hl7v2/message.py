@@ -66,8 +66,7 @@ class Message:
         # A mark that the sender leaves out is given one that text does not hold.
         component, repeat, escape, subcomponent = [*marks, "\ufdd0", "\ufdd1"][:4]
         syntax = Syntax(text[3], component, repeat, escape, subcomponent, encoding)
-        # Where CR ends the segments, a lone LF is a line break within a field.
-        lines = re.split(r"\r\n?", text) if "\r" in text else text.split("\n")
+        lines = _lines(text)
         self.segments = [Segment(line, syntax) for line in lines if line.strip()]
         self.header = self.segments[0]
         self._blank = Segment("", syntax)
@@ -104,6 +103,16 @@ class Message:
         self.segments, self._named = kept, {}
         for segment in kept:
             self._named.setdefault(segment.name, []).append(segment)
+
+
+def _lines(text: str) -> list[str]:
+    """Where CR ends the segments, a lone LF is a line break within a field."""
+    if "\r" not in text:
+        return text.split("\n")
+    if re.search(r"\r(?!\n)", text):
+        return re.split(r"\r\n?", text)
+    # An editor can leave CRLF and LF mixed, which must not hide a segment that we read.
+    return re.split(r"\r\n|\n(?=(?:SCH|TQ1|NTE|PID|PV1|RGS|AI[SGLP])\|)", text)
 
 
 def escape(text: str) -> str:

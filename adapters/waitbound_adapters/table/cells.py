@@ -7,6 +7,9 @@ from functools import cached_property
 
 from waitbound.booking.errors import InputError
 
+FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+"""From the letters and digits of East Asian keyboards to ASCII."""
+
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _PLAIN = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d{1,3})?")
@@ -43,7 +46,7 @@ class Numbers:
     def number(self, text: str) -> float:
         if (text.isdecimal() and len(text) < 16) or isinstance(text, StoredNumber):
             return float(text)
-        digits = _SPACED.sub("", text).replace("\u2212", "-")
+        digits = _SPACED.sub("", text.translate(FULL_WIDTH)).replace("\u2212", "-")
         if grouped := _GROUPED.fullmatch(digits):
             mark = grouped[1]
             if not _TWO_READINGS.fullmatch(digits) or mark != self._decimal_mark_for(text):

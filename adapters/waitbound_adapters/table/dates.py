@@ -8,7 +8,7 @@ from functools import cache, cached_property, lru_cache
 from babel.dates import get_day_names, get_month_names
 
 from waitbound.booking.errors import InputError
-from waitbound_adapters.table.cells import AmbiguityError, StoredNumber
+from waitbound_adapters.table.cells import FULL_WIDTH, AmbiguityError, StoredNumber
 
 Moment = dt.datetime | dt.date | dt.time
 
@@ -118,7 +118,7 @@ class Dates:
 
 
 def _tidy(text: str) -> str:
-    text = " ".join(text[:80].lower().split())
+    text = " ".join(text[:80].translate(FULL_WIDTH).lower().split())
     if not text[:1].isdigit() and (word := _WEEKDAY.match(text)) and word[1] in _weekdays():
         return text[word.end() :]
     return text

@@ -1,6 +1,7 @@
 """A CSV, TSV or xlsx file as a stream of rows, with its columns found by their headings."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, cast
 
@@ -18,7 +19,8 @@ __all__ = ["Layout", "Row", "Table", "looks_like_table"]
 
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
-_OTHER_FORMAT = re.compile(r"[{<]|\[\s*[{\[\]]|\x0b?(?:MSH|FHS|BHS)\|")
+_OTHER_FORMAT = re.compile(r"[{<]|/[/*]|```json|\[\s*[{\[\]]|\x0b?(?:MSH|FHS|BHS)\|")
+_INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\u200b\u200e\u200f\ufeff")
 _NOTHING = frozenset({"", "NULL", "null", "\\N"})
 _TOTAL = re.compile(r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|anzahl|count)\b", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[]?(?:s|sec|seconds|min|mins|minutes|h|-+|[dmyhs:./ -]{5,})[)\]]?", re.I)
@@ -101,23 +103,25 @@ def _rows(header: Header) -> Iterator[Row]:
     for number, cells in header.grid:
         if number <= header.number or not any(cells):
             continue
-        cells += [""] * (width - len(cells))
+        count = len(cells)
         # A report repeats its header on every page.
-        if cells[first].strip() == header.cells[first] and (
-            [cell.strip() for cell in cells[:width]] == header.cells
-        ):
-            continue
-        found = {field: text for field, at in columns if (text := _plain(cells[at]))}
-        remark = _is_remark(cells)
+        if count > first and cells[first].strip() == header.cells[first]:
+            given = [cell.strip() for cell in cells]
+            if all(at < count and given[at] == header.cells[at] for _, at in columns):
+                continue
+        found = {field: text for field, at in columns if at < count and (text := _plain(cells[at]))}
+        remark = _is_remark(cells, width)
         if found or (not remark and any(map(str.strip, cells))):
-            spills = len(cells) > width and any(map(str.strip, cells[width:]))
+            spills = count > width and any(map(str.strip, cells[width:]))
             fault = "has more cells than the header; quote any that holds the separator"
             yield Row(f"{place}{number}", found, fault if spills else None, remark)
 
 
 def _plain(cell: str) -> str:
     """A cell without spaces around it, or the marks that make a spreadsheet keep it as text."""
-    text = cell.strip()
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell).translate(_INVISIBLE)
+    text = cell.strip().rstrip("\0 ")
     if text in _NOTHING:
         return ""
     if text[0] in "='" and (marked := _AS_TEXT.fullmatch(text)):
@@ -125,15 +129,15 @@ def _plain(cell: str) -> str:
     return cell if len(text) == len(cell) else text
 
 
-def _is_remark(cells: list[str]) -> bool:
-    if all(cells):
-        return len(cells) > 1 and all(map(_UNIT.fullmatch, cells))
+def _is_remark(cells: list[str], width: int) -> bool:
+    if len(cells) >= width and all(cells):
+        return all(map(_UNIT.fullmatch, cells))
     filled = [text for cell in cells if (text := cell.strip())]
     if all(map(_UNIT.fullmatch, filled)) or _says_total(filled):
         return True
     if len(filled) == 1:
-        return filled[0][0] == "#" or _is_prose(filled[0])
-    return filled[0].startswith("# ")
+        return filled[0][0] == "#" or not re.search(r"\w", filled[0]) or _is_prose(filled[0])
+    return len(filled) == 2 and filled[0].startswith("# ")
 
 
 def _says_total(filled: list[str]) -> bool:

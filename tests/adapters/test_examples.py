@@ -1,0 +1,67 @@
+"""The files that docs/formats.md and docs/adapters.md show."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+
+from hatchling.builders.wheel import WheelBuilder
+from typer.testing import CliRunner
+
+from tests.environment import ROOT
+from waitbound.booking.format_policy import FormatPolicy
+from waitbound.cli.app import app
+from waitbound_adapters.table.bookings import LAYOUT
+
+FORMATS, OWN = ROOT / "examples/formats", ROOT / "examples/own_adapter"
+POLICY = ["--policy", str(FORMATS / "policy.yaml")]
+
+
+def plan_of(name):
+    result = CliRunner().invoke(app, ["plan", str(FORMATS / name), "--json", *POLICY])
+    assert result.exit_code == 0, result.output
+    return json.loads(result.stdout)
+
+
+def test_the_example_day_gives_the_same_slots_in_each_format():
+    table, hl7, fhir = map(plan_of, ("day.csv", "day.hl7", "day.ndjson"))
+    assert table["slots"] == hl7["slots"] == fhir["slots"]
+    assert len(table["slots"]) == 3
+
+
+def test_a_hospitals_own_adapter_is_found_once_it_is_installed(tmp_path):
+    (wheel,) = WheelBuilder(str(OWN)).build(directory=str(tmp_path), versions=["standard"])
+    target, reply = tmp_path / "site-packages", tmp_path / "reply.txt"
+    install = ["uv", "pip", "install", "--offline", "--no-deps", "--no-cache", "--target"]
+    subprocess.run(
+        [sys.executable, "-m", *install, target, "-p", sys.executable, wheel], check=True
+    )
+    main = [sys.executable, "-c", "from waitbound.cli.app import main; main()"]
+    subprocess.run(
+        [*main, "plan", OWN / "day.txt", "--reply", reply, *POLICY],
+        env=os.environ | {"PYTHONPATH": str(target)},
+        check=True,
+    )
+    assert reply.read_text().splitlines() == [
+        f"MOVE {slot['booking']} {slot['start'][11:16]}" for slot in plan_of("day.csv")["slots"]
+    ]
+
+
+def test_the_docs_show_the_examples_as_they_are():
+    for page, file in (
+        ("formats", FORMATS / "policy.yaml"),
+        ("adapters", OWN / "worklist_adapter.py"),
+    ):
+        assert file.read_text() in (ROOT / f"docs/{page}.md").read_text()
+
+
+def test_the_docs_name_every_key_and_heading():
+    named = set(re.findall(r"`([^`\n]+)`", (ROOT / "docs/formats.md").read_text()))
+    keys = {
+        f"{name}.{key}"
+        for name, section in FormatPolicy()
+        for key in getattr(type(section), "model_fields", ())
+    }
+    headings = {name for field, others in LAYOUT.fields.items() for name in (field, *others)}
+    assert (keys | headings | {"encoding"}) - named == set()

@@ -1,0 +1,248 @@
+import csv
+import datetime as dt
+import io
+import zipfile
+
+import pytest
+
+from tests.adapters.writers import (
+    as_csv,
+    changed,
+    day,
+    only_booking,
+    only_day,
+    planned,
+    read,
+    refusal,
+    workbook,
+)
+from waitbound.booking.limits import MAX_FILE_BYTES
+
+CLEAN = "id,patient,resource,start,minutes\n007,Jörg,CT,2027-01-13 08:30,12.5\n"
+HEADER = ["id", "resource", "start"]
+EIGHT = dt.datetime(2027, 1, 13, 8)
+
+
+def table(**keys):
+    return {"formats": {"table": keys}}
+
+
+def one(start="2027-01-13 08:30", **cells):
+    return f"id;resource;start;{';'.join(cells)}\nA;CT;{start};{';'.join(cells.values())}\n"
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        *(CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
+        *(CLEAN.replace(",", mark) for mark in (";", "\t", "|", ", ")),
+        *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\n\n", ",\n", "\n,,,,\n")),
+        CLEAN.replace(",", ";").replace("12.5", "12,5"),
+        CLEAN.replace("12.5", '"12,5"'),
+        CLEAN.replace("id,patient", " ID ,Patient-ID"),
+        CLEAN.replace("007", '="007"'),
+        CLEAN.replace("007", "'007"),
+        CLEAN.replace("ö", "o\u0308").replace("007", "\u200b007\0").replace(" ", "\xa0"),
+        CLEAN.replace("12.5", "\uff11\uff12\uff0e\uff15").replace(":", "\uff1a"),
+        f"```csv\n{CLEAN}```\n",
+        "sep=;\n" + CLEAN.replace(",", ";"),
+        "Bookings, radiology\nPrinted:,2027-01-11\n\n" + CLEAN,
+        CLEAN.replace("\n", "\n,,,,min\n", 1),
+        CLEAN + "id,patient,resource,start,minutes\n",
+        CLEAN + "Total,,,,12.5\nPage 1 of 1\n\x1a",
+    ],
+)
+def test_a_table_as_people_save_it_is_the_clean_one(data):
+    booking = only_booking(data)
+    assert (booking.id, booking.patient, booking.minutes) == ("007", "Jörg", 12.5)
+    assert booking.start.isoformat() == "2027-01-13T08:30:00+01:00"
+
+
+def test_a_guessed_code_page_is_a_warning_and_the_policy_settles_it():
+    data = CLEAN.replace("Jörg", "Łoś").encode("cp1250")
+    assert "cp1252" in only_day(data).warnings[0]
+    assert only_booking(data, formats={"encoding": "cp1250"}).patient == "Łoś"
+    assert only_booking(CLEAN, formats={"encoding": "cp1250"}).patient == "Jörg"
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        "2027-01-13T13:30:00Z",
+        "2027-01-13 14:30:00.000",
+        "2027-01-13 14:30 +0100",
+        "2027-01-13 13:30 UTC",
+        "2027/1/13 14:30",
+        "13.01.2027 14:30",
+        "13.1.27, 14.30 Uhr",
+        "Mi, 13.01.2027 14:30:00",
+        "13/01/2027 14h30",
+        "1/13/2027 2:30 PM",
+        "1/13/27 2:30:00\u202fp.m.",
+        "13-Jan-2027 14:30",
+        "13-JAN-27 02.30.00 PM",
+        "13. Januar 2027 14:30",
+        "13 janv. 2027 14:30",
+        "Wednesday, January 13th, 2027 at 2:30pm",
+        "13JAN2027:14:30:00",
+        "2027年1月13日 14:30",
+        "202701131430",
+        "20270113T143000+0100",
+        "46400,6041666667",
+        "1799847000",
+    ],
+)
+def test_each_spelling_of_a_time_is_the_same_time(start):
+    assert only_booking(one(start)).start.isoformat() == "2027-01-13T14:30:00+01:00"
+
+
+@pytest.mark.parametrize(
+    "time", ["8:30", "08.30", "0830", "830", "08.30.00", "8:30 am", "0.354167"]
+)
+def test_the_date_and_the_time_can_be_two_columns(time):
+    booking = only_booking(one(time, date="13.01.2027", end="08:45"))
+    assert (booking.start.isoformat(), booking.minutes) == ("2027-01-13T08:30:00+01:00", 15)
+
+
+@pytest.mark.parametrize("date", ["01/02/2027", "01-02-2027", "27-01-13"])
+def test_an_ambiguous_date_names_the_key_that_settles_it(date):
+    message = refusal(one(f"{date} 08:00"))
+    assert message.startswith("row 2: start: could be day-first or month-first")
+    assert "formats.table.date_order" in message
+
+
+def test_the_policy_or_the_rest_of_the_column_settles_the_date_order():
+    data = one("01/02/2027 08:00")
+    assert only_day(data, **table(date_order="day_first")).day.date.month == 2
+    assert only_day(data, **table(date_order="month_first")).day.date.month == 1
+    assert read(data + "B;CT;13/02/2027 08:00").days[0].day.date.month == 2
+    assert read(data + "B;CT;01/13/2027 08:00").days[0].day.date.month == 1
+    assert "date_order" in refusal(data + "B;CT;01/13/2027 08:00\nC;CT;13/01/2027 08:00")
+
+
+@pytest.mark.parametrize("text", ["90", "90,0", "9E1", "90 min", "1,5 h", "1:30", "01:30:00"])
+def test_each_spelling_of_a_length_is_the_same_length(text):
+    assert only_booking(one(minutes=text)).minutes == 90
+
+
+def test_an_ambiguous_number_names_the_key_that_settles_it():
+    data = one(minutes="1,125")
+    assert "formats.table.decimal_mark" in refusal(data)
+    assert only_booking(data, **table(decimal_mark="comma")).minutes == 1.125
+    assert only_booking(data, **table(decimal_mark="point")).minutes == 1125
+    assert only_booking(one(minutes="1,125", longest_minutes="2,5")).minutes == 1.125
+
+
+def test_the_other_booking_fields_are_read():
+    cells = {"pinned": "WAHR", "May miss": "no", "earliest": "8:00", "max wait (min)": "7,5"}
+    booking = only_booking(one(**cells))
+    assert (booking.pinned, booking.may_miss) == (True, False)
+    assert (booking.earliest, booking.max_wait_minutes) == (dt.time(8), 7.5)
+
+
+def test_the_policy_maps_the_sites_headings():
+    data = "Termin-Nr;ID;Gerät;Datum;Uhrzeit\n01;P9;CT;13.01.2027;08:30"
+    columns = {"id": "termin nr", "patient": "ID", "resource": "Gerät", "date": "Datum"}
+    booking = only_booking(data, **table(columns=columns | {"start": "Uhrzeit"}))
+    assert (booking.id, booking.patient, booking.start.hour) == ("01", "P9", 8)
+    assert "formats.table.columns" in refusal(data)
+    assert "to hold the start" in refusal(data, **table(columns=columns))
+    assert "columns.start" in refusal(data, **table(columns=columns | {"start": "Zeit"}))
+
+
+def test_an_unread_column_that_may_hold_the_status_is_a_warning():
+    assert "not read: State" in only_day(one(State="cancelled")).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ("id,resource,start\n", "no bookings"),
+        (one(ID="B"), "two columns"),
+        (one(minutes="n/a"), "row 2: minutes: is not a number"),
+        (one(minutes="-5"), "row 2: minutes"),
+        (one(minutes="15:00"), "hours or minutes"),
+        (one(patient="1.23457E+11"), "rounded by a spreadsheet"),
+        (one(exam="#N/A"), "spreadsheet error"),
+        (one("08:30"), "has no date"),
+        (one("31.02.2027 08:00"), "not a date"),
+        (one(end="08:00"), "before the start"),
+        (one(note='"open') + "B;CT;2027-01-13 09:00", "never closed"),
+        (one() + "B,CT,2027-01-13 09:00", "row 3"),
+        (b"\xd0\xcf\x11\xe0" + bytes(99), "save it as"),
+    ],
+)
+def test_a_fault_is_named(data, message):
+    assert message in refusal(data)
+
+
+def test_a_workbooks_own_types_are_read():
+    def edit(sheet):
+        sheet["B3"].number_format = "00000"
+        sheet.merge_cells("C3:C4")
+
+    rows = [
+        ["Tomorrow"],
+        [None, *HEADER, "minutes", "date"],
+        [None, 42, "CT", EIGHT - dt.timedelta(milliseconds=1), 1.125],
+        [None, 1234567890123, None, dt.time(9), dt.time(0, 15), EIGHT.date()],
+    ]
+    bookings = only_day(workbook(rows, edit)).day.bookings
+    assert [(b.id, f"{b.start:%T}", b.minutes) for b in bookings] == [
+        ("00042", "08:00:00", 1.125),
+        ("1234567890123", "09:00:00", 15),
+    ]
+
+
+def test_a_failed_formula_is_not_a_blank_status():
+    data = workbook([[*HEADER, "status"], ["A", "CT", EIGHT, "#REF!"]])
+    assert "row 2: status: holds a spreadsheet error" in refusal(data)
+
+
+def test_every_visible_sheet_with_the_columns_is_read():
+    def edit(first):
+        for name in ("CT", "MR", "Old"):
+            sheet = first.parent.create_sheet(name)
+            sheet.append(HEADER)
+            sheet.append([name, name, EIGHT])
+        sheet.sheet_state = "hidden"
+
+    data = workbook([["Notes"]], edit)
+    assert [source.day.resource for source in read(data).days] == ["CT", "MR"]
+    assert only_day(data, **table(sheet="Old")).day.resource == "Old"
+
+
+def test_a_sparse_sheet_is_refused_before_it_is_loaded():
+    data = workbook([HEADER], lambda sheet: sheet.cell(1_048_576, 16_384, "stray"))
+    assert "12,000,000 cells" in refusal(data)
+
+
+def test_formatting_far_from_the_table_does_no_harm():
+    def edit(sheet):
+        sheet.cell(1_048_576, 16_384).number_format = "0.00"
+
+    assert only_booking(workbook([HEADER, ["A", "CT", EIGHT]], edit)).id == "A"
+
+
+def test_a_workbook_that_unpacks_past_the_limit_is_refused_even_if_it_understates_its_size():
+    packed = io.BytesIO(workbook([HEADER, ["A", "CT", EIGHT]]))
+    with zipfile.ZipFile(packed, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("xl/padding.xml", bytes(MAX_FILE_BYTES))
+    assert "limit of 200 MiB" in refusal(packed.getvalue())
+    sizes = (size.to_bytes(4, "little") for size in (MAX_FILE_BYTES, 10))
+    assert "damaged" in refusal(packed.getvalue().replace(*sizes))
+
+
+@pytest.mark.parametrize("name", ["=1+1", "+A1", "-A1", "@SUM(A1)", "\uff1d1"])
+def test_the_reply_is_safe_to_open_in_a_spreadsheet(name):
+    _, reply = planned(as_csv(changed(day(1), 0, patient=name)))
+    assert next(csv.DictReader(io.StringIO(reply)))["patient"] == f"'{name}"
+
+
+def test_the_reply_holds_each_slot_and_can_be_read_again():
+    plan, reply = planned(as_csv(changed(day(), 0, patient='a|b^c<d=e,"\nÖ')))
+    rows = list(csv.DictReader(io.StringIO(reply.removeprefix("\ufeff"))))
+    assert [
+        (r["id"], r["patient"], r["start"], r["guaranteed_max_wait_minutes"]) for r in rows
+    ] == [(slot.booking, slot.patient, slot.start.isoformat(), "10") for slot in plan.slots]
+    assert [b.start for b in only_day(reply).day.bookings] == [s.start for s in plan.slots]

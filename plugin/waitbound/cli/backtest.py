@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-from waitbound.booking.errors import InputError
 from waitbound.cli import history_options as shared
 from waitbound.cli.files import NO_PLAN, faults_in, write_file
 from waitbound.cli.options import AsJson, Format, PolicyPath, TimeLimit
+from waitbound.cli.outputs import check_outputs
 
 
 def _rival(name: str, metavar: str, low: float, high: float, text: str) -> Any:
@@ -70,7 +70,7 @@ def backtest(
     from waitbound.report.backtest_progress import with_progress
     from waitbound.report.terminal import console
 
-    _check_output(html, inputs=[*map(Path, files), policy])
+    check_outputs([html], inputs=[*map(Path, files), policy])
     shares = shared.parse_mix(mix)
     given = read_policy(
         policy, max_wait_minutes=max_wait, timezone=timezone, opens=opens, closes=closes
@@ -98,12 +98,3 @@ def backtest(
             write_file(html, backtest_page(result))
     if result.rejected:
         raise typer.Exit(NO_PLAN)
-
-
-def _check_output(path: Path | None, inputs: list[Path | None]) -> None:
-    """Before the long run, and not after it."""
-    with faults_in(path):
-        if path and path.resolve() in [each.resolve() for each in inputs if each]:
-            raise InputError("is an input too, and would be overwritten")
-        if path and (path.is_dir() or not path.parent.is_dir()):
-            raise InputError("cannot be written: it must be a file in a folder that exists")

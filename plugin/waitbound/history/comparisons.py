@@ -13,10 +13,12 @@ import numpy as np
 
 from waitbound.history.past import Floats
 from waitbound.model import Instance, Schedule
-from waitbound.model.result import OPTIMALITY_GAP
 from waitbound.solvers.rules import smallest_variance_first
 from waitbound.solvers.scip import run_scip
 from waitbound.solvers.timing import earliest_times
+
+_GAP = 1e-7
+"""Small enough that the paper's lowest waiting cost, 0.00001, still breaks ties."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,9 @@ def weighted_sum(instance: Instance, wait_cost: float, *, time_limit: float) -> 
     short, long = (cp.reshape(model.placed(each), (1, count), "C") for each in (shortest, longest))
     lengths = cp.multiply(~is_long * 1.0, short) + cp.multiply(is_long * 1.0, long)
     start = _safe_start(instance)
-    found, proven = model.solve(cp.max(model.costs(lengths, wait_cost)), judge(start), time_limit)
+    found, proven = model.solve(
+        model.worst(model.costs(lengths, wait_cost)), judge(start), time_limit
+    )
     best = min(filter(None, (found, start)), key=judge)
     return Comparison(best, judge(best), proven)
 
@@ -130,8 +134,9 @@ class _Model:
         self._rows += [idle >= 0, late >= 0]
         idle_costs = np.array(instance.idle_costs)
         late_costs = np.array([wait_cost] * count + [instance.overtime_cost])
-        # Where starting late would pay, by moving idle time to a cheaper place, forbid it.
-        tempted = np.flatnonzero(np.diff(idle_costs) > wait_cost)
+        # Starting late can pay if it moves idle time away from a dearer place after it.
+        rises = np.flatnonzero(np.diff(idle_costs) > wait_cost)
+        tempted = np.arange(rises[-1] + 1 if len(rises) else 0)
         if len(tempted):
             on_time = cp.Variable((scenarios, len(tempted)), boolean=True)
             self._rows += [
@@ -140,13 +145,19 @@ class _Model:
             ]
         return idle @ idle_costs + late @ late_costs
 
+    def worst(self, costs: Any) -> Any:
+        """Like `cp.max`, which makes NaN of the bounds of unbounded variables."""
+        ceiling = cp.Variable()
+        self._rows.append(ceiling >= costs)
+        return ceiling
+
     def solve(
         self, objective: Any, known: float, time_limit: float
     ) -> tuple[Schedule | None, bool]:
         """A schedule no dearer than `known`, if one is found; and whether SCIP finished."""
         problem = cp.Problem(cp.Minimize(objective), self._rows)
         cutoff = known * (1 + 1e-6) + 1e-6
-        outcome = run_scip(problem, time_limit=time_limit, gap=OPTIMALITY_GAP, cutoff=cutoff)
+        outcome = run_scip(problem, time_limit=time_limit, gap=_GAP, cutoff=cutoff)
         if not outcome.found:
             return None, outcome.finished
         waiting = [np.flatnonzero(self._kind_of == k).tolist() for k in range(len(self._examples))]

@@ -8,8 +8,8 @@ import numpy as np
 from waitbound.history.past import Flags, History
 from waitbound.history.replay import Replay
 
-_UNSEEN_BAD_DAY = 3
-"""Promises broken on one more bad day than was seen, so that a spotless week proves little."""
+_ONE_BAD_DAY = 3
+"""Broken promises. The least uncertainty there is, so that a spotless week proves little."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def standard_error(history: History, replay: Replay, among: Flags) -> float:
     patients, broken = history.per_day(among), history.per_day(replay.broken & among)
     total = max(1, patients.sum())
     surprises = broken - patients * broken.sum() / total
-    return float(np.sqrt((surprises**2).sum() + _UNSEEN_BAD_DAY**2) / total)
+    return float(max(np.sqrt((surprises**2).sum()), _ONE_BAD_DAY) / total)
 
 
 def least(count: int, suffices: Callable[[int], bool]) -> int:

@@ -47,7 +47,7 @@ def plots(rows: Sequence[Row]) -> list[Plot]:
     return [
         _plot("Broken promises against idle time", "Idle minutes a day", "% broken", trade),
         by_position("Where promises break", "% broken", lambda p: 100 * (1 - p.kept)),
-        _plot("How long patients wait", "Minutes", "% who wait at least this long", tails),
+        _plot("How long patients wait", "Minutes", "% who wait longer", tails),
         by_position("Mean wait", "Minutes", lambda p: p.mean_wait_minutes),
     ]
 

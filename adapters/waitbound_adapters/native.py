@@ -22,7 +22,8 @@ CONTENT_TYPE = "application/json"
 LINES_CONTENT_TYPE = "application/x-ndjson"
 
 _MOST_FAULTS = 1000  # so many, and not one day: this is some other kind of JSON
-_JSON = re.compile(r"\{|\[\s*([\[\]{]|$)")  # a table's title can start with a bracket too
+# A table's title can start with a bracket too. After a comment, the fault is better told as JSON's.
+_JSON = re.compile(r"((//|#|```).*\s*\n)?(\{|\[\s*([\[\]{]|$))")
 
 
 class NativeAdapter:

@@ -58,3 +58,14 @@ def test_a_break_after_closing_counts_only_if_overtime_can_reach_it():
     assert planned(day(booking("A", "15:45"), breaks=breaks)).worst_case_overtime_minutes == 0
     late = planned(day(booking("A", earliest="16:15"), breaks=breaks))
     assert (spans(late), times(late)) == (["16:10-16:40"], {"A": "16:40"})
+
+
+def test_a_break_on_another_date_is_warned_about():
+    plan = planned(day(breaks=[pause("2027-01-11T12:00")]))
+    assert spans(plan) == []
+    assert warned(plan, "12:00 on 2027-01-11")
+
+
+def test_a_window_that_ends_in_a_break_gives_a_time_before_it():
+    given = day(booking("A", "12:10", latest="12:15"), breaks=[pause("12:00")])
+    assert times(planned(given)) == {"A": "11:50"}

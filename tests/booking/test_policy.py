@@ -112,3 +112,8 @@ def test_every_field_is_described_for_the_schemas_and_for_commented_policies(mod
     own = [model for model in models if model.__module__ == module.__name__]
     assert own
     assert [name for m in own for name, f in m.model_fields.items() if not f.description] == []
+
+
+def test_pasted_spaces_and_decomposed_accents_change_nothing(load):
+    found = load("resources:\n\xa0\xa0Ro\u0308ntgen:\xa0{max_wait_minutes: 5}")
+    assert found.for_resource("Röntgen").max_wait_minutes == 5

@@ -67,3 +67,9 @@ def test_relaxing_lets_a_break_slip_further_only_where_no_promise_can_give():
 def test_relaxing_changes_nothing_when_a_plan_exists():
     given = day(booking("A", "09:00"), booking("B", "09:00"))
     assert planned(given, when_infeasible="relax") == planned(given)
+
+
+def test_an_overbooked_morning_is_told_as_a_sum():
+    plan = planned(day(*(booking(f"A{i}", "08:00", (5, 15)) for i in range(12))))
+    assert len(plan.conflicts) == 8
+    assert "8 bookings are due from 08:00 to 09:00 and can take 120 minutes in all" in plan.reason

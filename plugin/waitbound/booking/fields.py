@@ -23,7 +23,6 @@ from waitbound.booking import clock, iso_times
 from waitbound.booking.errors import InputError
 
 MINUTES_IN_DAY = 24 * 60
-YEARS = iso_times.YEARS
 
 _LANGUAGE = re.compile(r"[a-z]{2,3}(-[a-z0-9]{1,8}){0,3}")
 

@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from waitbound.booking.breaks import in_breaks
 from waitbound.booking.phrases import counted, listed
-from waitbound.booking.placing import Placement, in_breaks, order_matters
+from waitbound.booking.placing import Placement, order_matters
 from waitbound.booking.plan import BookedFigures, PlannedBreak, Slot
 from waitbound.booking.problem import Pause, Problem
 from waitbound.booking.visits import Visit, seconds_down, seconds_up

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from waitbound.booking.breaks import clear_of_breaks
 from waitbound.booking.day import Day
 from waitbound.booking.figures import as_booked, in_minutes, schedule_warnings, slots_and_breaks
 from waitbound.booking.languages import Languages
@@ -69,6 +70,8 @@ def _settle(problem: Problem, policy: Policy, budget: Budget) -> tuple[Problem, 
             break
         problem = frame(problem.day, policy, runs_until=ends)
         placed = place(problem, budget, 0.3)
+    if placed.result.has_schedule:
+        placed = clear_of_breaks(problem, placed, budget)
     return problem, placed
 
 

@@ -1,6 +1,7 @@
 """A site's rules for planning its days."""
 
 import datetime as dt
+import unicodedata
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -183,8 +184,12 @@ def look_up(table: dict[str, _Model], name: str | None) -> _Model | None:
     """A policy's entry for an exam, category or resource, whatever the case of its name."""
     if name is None or name in table:
         return table.get(name or "")
-    folded = name.casefold()
-    return next((entry for key, entry in table.items() if key.casefold() == folded), None)
+    folded = _folded(name)
+    return next((entry for key, entry in table.items() if _folded(key) == folded), None)
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()  # macOS stores ä as two characters
 
 
 def _overlaid(general: _Model, own: BaseModel) -> _Model:

@@ -109,6 +109,8 @@ def _pauses(day: Day, site: Policy, hours: Hours, origin: int) -> list[Pause]:
     for given in site.breaks if day.breaks is None else day.breaks:
         start = hours.site_time(given.start, "The break")
         end = start + seconds_up(given.minutes)
+        if not hours.covers(start):
+            hours.warnings.append(f"The break at {hours.spell(start)} is not on the day's date.")
         if end > max(start, origin):
             slip = seconds_down(given.may_slip_minutes) if start >= origin else 0
             found.append(Pause(max(start - start % 60, origin), end, slip))

@@ -37,7 +37,9 @@ def no_schedule_fits(problem: Problem, budget: Budget, *, proven: bool) -> Rejec
         sentences = ["No order of the day keeps every limit."]
     else:
         sentences = ["No plan was found within the time limit, though one may exist."]
-    if jobs:
+    if len(visits) > _MOST_EXPLAINED:
+        sentences.append(_overload(problem, visits))
+    elif jobs:
         who = listed([_described(problem, job) for job in jobs])
         sentences.append(f"These cannot all be served in time: {who}.")
     sentences.append(f"It would help to {', or to '.join(_remedies(jobs, proven=proven))}.")
@@ -72,6 +74,17 @@ def _described(problem: Problem, job: Job) -> str:
         when = f"{spell(job.earliest.instant)} to {spell(job.latest.instant)}"
     takes, waits = counted(job.longest / 60, "minute"), round(job.planned_wait / 60, 1)
     return f"{job.booking.id} ({when}, takes up to {takes}, may wait {waits:g})"
+
+
+def _overload(problem: Problem, visits: list[Visit]) -> str:
+    spell, ends = problem.hours.spell, [visit.latest.instant for visit in visits if visit.latest]
+    when = f"from {spell(visits[0].earliest.instant)}"
+    when += f" to {spell(max(ends))}" if len(ends) == len(visits) else ""
+    work = sum(visit.longest / 60 + problem.site.turnaround_minutes for visit in visits)
+    return (
+        f"{len(visits)} bookings are due {when} and can take {counted(work, 'minute')} in all: "
+        f"{listed([visit.booking.id for visit in visits])}."
+    )
 
 
 def _remedies(jobs: list[Job], *, proven: bool) -> list[str]:

@@ -34,7 +34,9 @@ EXAMPLE: dict[str, object] = {
 """Every variable that a template can use. One that is not known is empty text."""
 
 _SANDBOX = ImmutableSandboxedEnvironment(undefined=StrictUndefined, autoescape=False)
-_SANDBOX.globals.clear()  # lipsum is random, and a replay must give the same words
+# A replay must give the same words, so nothing random is on offer.
+_SANDBOX.globals.clear()
+del _SANDBOX.filters["random"]
 
 
 @lru_cache(maxsize=256)

@@ -15,6 +15,7 @@ from waitbound.booking.text import decode
 
 _Model = TypeVar("_Model", bound=BaseModel)
 _MOST_VALUES = 200_000
+_PASTED_SPACES = re.compile(r"(?:^|(?<=:))[ \xa0]+", re.MULTILINE)  # web pages have no-break ones
 _NULL = re.compile(r"~|null|Null|NULL|")
 
 
@@ -37,7 +38,9 @@ def parse_settings(text: str, model: type[_Model]) -> _Model:
     would turn 15:45 into 945, the exam code 0123 into 83, and Norwegian (`no`) into false.
     """
     try:
-        root = yaml.compose(text, yaml.BaseLoader)
+        root = yaml.compose(
+            _PASTED_SPACES.sub(lambda found: " " * len(found[0]), text), yaml.BaseLoader
+        )
         given = _plain(root, iter(range(_MOST_VALUES))) if root else None
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark

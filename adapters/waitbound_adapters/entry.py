@@ -16,8 +16,6 @@ Source = TypeVar("Source")
 
 TOO_MANY = f"a day has more than the limit of {MAX_BOOKINGS} bookings"
 GIVE_UP_AT = 10 * MAX_BOOKINGS
-YEARS = range(1900, 3000)
-"""Far enough from the ends of the calendar that no arithmetic on a date overflows."""
 
 
 @dataclass(slots=True)

@@ -83,7 +83,7 @@ def _sort(
         if date and name and (placed.active or placed.booking):
             groups.setdefault((date, name), []).append(placed)
         elif not placed.active:
-            skipped.append(Skipped(booking=_label(entry), reason=entry.status.lower()))
+            skipped.append(Skipped(booking=_label(entry), reason=entry.status))
     return groups, faults, skipped
 
 
@@ -172,7 +172,7 @@ def _warnings(day: Day, members: list[Placed[Source]]) -> list[str]:
     concerned: defaultdict[str, list[str]] = defaultdict(list)
     for member in members:
         texts = member.entry.warnings if member.active else []
-        if member.entry.status.lower() == "blocked":
+        if member.entry.status == "blocked":
             texts = ["blocked time is not kept free unless the policy has a break there."]
         for text in dict.fromkeys(texts):
             concerned[text].append(_label(member.entry))

@@ -9,9 +9,10 @@ from pydantic import ValidationError
 from waitbound.booking import clock
 from waitbound.booking.day import Booking
 from waitbound.booking.errors import InputError
+from waitbound.booking.iso_times import YEARS
 from waitbound.booking.policy import Policy
 from waitbound.booking.status import UNKNOWN_STATUS, standing
-from waitbound_adapters.entry import YEARS, Entry, Sites, Source
+from waitbound_adapters.entry import Entry, Sites, Source
 
 NO_ZONE = "set timezone in the policy"
 
@@ -35,7 +36,9 @@ def place(entry: Entry[Source], sites: Sites) -> Placed[Source]:
     meaning = standing(entry.status, site.statuses)
     if meaning is None:
         entry.fail(UNKNOWN_STATUS, "status", entry.status)
-    status = "booked" if meaning == "booked" else entry.status.lower()
+    if standing(entry.status):  # a word of the site's own keeps its spelling
+        entry.status = entry.status.lower()
+    status = "booked" if meaning == "booked" else entry.status
     fields: dict[str, Any] = {**entry.fields, "status": status}
     with entry.reading("start"):
         fields["start"] = _start(placed, site)

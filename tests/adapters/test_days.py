@@ -91,6 +91,11 @@ def test_an_exact_repeat_counts_once_and_two_bookings_cannot_share_an_id():
     assert "same id as row 2" in refusal(as_csv([Visit("A"), Visit("A", patient="P2")]))
 
 
+def test_blocked_time_is_a_warning():
+    source = only_day(as_csv([Visit("A"), Visit("B", status="Blocked")]))
+    assert source.warnings[0].startswith("Booking B: blocked time is not kept free")
+
+
 def test_reading_stops_once_a_day_is_far_past_the_limit():
     rows = "".join(f"{n},CT,2027-01-12 08:00\n" for n in range(11 * MAX_BOOKINGS))
     assert refusal(HEADER + rows + '"never closed').startswith("row 5002: a day has more than")

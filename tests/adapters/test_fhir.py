@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-from tests.adapters.test_contract import plan_everything
+from tests.adapters.test_contract import outcomes
 from tests.adapters.writers import (
     Visit,
     appointment,
@@ -13,7 +13,6 @@ from tests.adapters.writers import (
     read,
     refusal,
 )
-from waitbound.booking.errors import InputError
 from waitbound.booking.registry import adapter_named
 
 PATIENT, SCANNER = {"reference": "Patient/P1"}, {"reference": "Device/CT-1"}
@@ -207,7 +206,7 @@ def test_any_element_of_any_shape_gives_a_plan_or_a_clear_refusal():
     ]
     rich = appointment(meta={"versionId": "1"}, minutesDuration=10, patientInstruction="Fast.")
     rich["participant"][0]["period"] = {"start": rich["start"]}
-    chance, outcomes = random.Random(5), set()
+    chance, inputs = random.Random(5), []
     for _ in range(400):
         whole = parent = json.loads(bundle(rich))
         while True:
@@ -217,9 +216,5 @@ def test_any_element_of_any_shape_gives_a_plan_or_a_clear_refusal():
                 break
             parent = parent[key]
         parent[key] = chance.choice(shapes)
-        try:
-            plan_everything(json.dumps(whole).encode(), adapter_named("fhir"))
-            outcomes.add("plan")
-        except InputError:
-            outcomes.add("refusal")
-    assert outcomes == {"plan", "refusal"}
+        inputs.append(json.dumps(whole).encode())
+    assert outcomes(inputs, adapter_named("fhir")) == {"plan", "refusal"}

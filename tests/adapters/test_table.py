@@ -1,10 +1,13 @@
 import csv
 import datetime as dt
 import io
+import random
+import re
 import zipfile
 
 import pytest
 
+from tests.adapters.test_contract import outcomes
 from tests.adapters.writers import (
     as_csv,
     changed,
@@ -20,6 +23,7 @@ from waitbound.booking.limits import MAX_FILE_BYTES
 
 CLEAN = "id,patient,resource,start,minutes\n007,Jörg,CT,2027-01-13 08:30,12.5\n"
 HEADER = ["id", "resource", "start"]
+SHEET = "xl/worksheets/sheet1.xml"
 EIGHT = dt.datetime(2027, 1, 13, 8)
 
 
@@ -140,6 +144,10 @@ def test_the_other_booking_fields_are_read():
     assert (booking.earliest, booking.max_wait_minutes) == (dt.time(8), 7.5)
 
 
+def test_a_weekday_column_beside_whole_timestamps_does_no_harm():
+    assert only_booking(one(Day="Wednesday")).start.day == 13
+
+
 def test_the_policy_maps_the_sites_headings():
     data = "Termin-Nr;ID;Gerät;Datum;Uhrzeit\n01;P9;CT;13.01.2027;08:30"
     columns = {"id": "termin nr", "patient": "ID", "resource": "Gerät", "date": "Datum"}
@@ -165,6 +173,7 @@ def test_an_unread_column_that_may_hold_the_status_is_a_warning():
         (one(patient="1.23457E+11"), "rounded by a spreadsheet"),
         (one(exam="#N/A"), "spreadsheet error"),
         (one("08:30"), "has no date"),
+        (one("2027-01-13 08:00-08:15"), "span of time"),
         (one("31.02.2027 08:00"), "not a date"),
         (one(end="08:00"), "before the start"),
         (one(note='"open') + "B;CT;2027-01-13 09:00", "never closed"),
@@ -174,6 +183,10 @@ def test_an_unread_column_that_may_hold_the_status_is_a_warning():
 )
 def test_a_fault_is_named(data, message):
     assert message in refusal(data)
+
+
+def test_a_binary_file_is_not_taken_for_a_table():
+    assert "no format that was recognised" in refusal(bytes(range(256)))
 
 
 def test_a_workbooks_own_types_are_read():
@@ -197,6 +210,13 @@ def test_a_workbooks_own_types_are_read():
 def test_a_failed_formula_is_not_a_blank_status():
     data = workbook([[*HEADER, "status"], ["A", "CT", EIGHT, "#REF!"]])
     assert "row 2: status: holds a spreadsheet error" in refusal(data)
+
+
+def test_a_date_that_the_library_cannot_hold_is_refused():
+    def edit(sheet):
+        sheet["C2"].number_format = "[h]:mm"
+
+    assert "damaged" in refusal(workbook([HEADER, ["A", "CT", -1e308]], edit))
 
 
 def test_every_visible_sheet_with_the_columns_is_read():
@@ -231,6 +251,50 @@ def test_a_workbook_that_unpacks_past_the_limit_is_refused_even_if_it_understate
     assert "limit of 200 MiB" in refusal(packed.getvalue())
     sizes = (size.to_bytes(4, "little") for size in (MAX_FILE_BYTES, 10))
     assert "damaged" in refusal(packed.getvalue().replace(*sizes))
+
+
+def repacked(data, change):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(packed, "w") as new:
+        for name, part in change({name: old.read(name) for name in old.namelist()}).items():
+            new.writestr(name, part)
+    return packed.getvalue()
+
+
+def test_one_long_text_in_many_cells_counts_towards_the_unpacked_size():
+    def with_shared_text(parts):
+        cells = b'<row><c t="s"><v>0</v></c></row>' * 300
+        sheet = parts[SHEET].replace(b"</sheetData>", cells + b"</sheetData>")
+        text = b"<sst><si><t>" + b"x" * 2**20 + b"</t></si></sst>"
+        return parts | {SHEET: sheet, "xl/sharedStrings.xml": text}
+
+    assert "limit of 200 MiB" in refusal(repacked(workbook([HEADER]), with_shared_text))
+
+
+def test_a_workbook_with_mutated_parts_gives_a_plan_or_a_clear_refusal():
+    chance, original = random.Random(7), workbook([[*HEADER, "minutes"], [7, "CT", EIGHT, 10]])
+    values = [
+        b"",
+        b"-1",
+        b"1e308",
+        b"NaN",
+        b"4294967296",
+        b"0",
+        b"A0",
+        b"s",
+        b"b",
+        b"d",
+        b"e",
+        b"3e6",
+    ]
+
+    def mutate(parts):
+        name = chance.choice([SHEET] * 5 + [name for name in parts if name.startswith("xl/")])
+        found = chance.choice(list(re.finditer(rb'(?<==")[^"]*|(?<=>)[^<]+', parts[name])))
+        new = parts[name][: found.start()] + chance.choice(values) + parts[name][found.end() :]
+        return parts | {name: new}
+
+    assert outcomes(repacked(original, mutate) for _ in range(300)) == {"plan", "refusal"}
 
 
 @pytest.mark.parametrize("name", ["=1+1", "+A1", "-A1", "@SUM(A1)", "\uff1d1"])

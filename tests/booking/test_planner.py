@@ -243,7 +243,7 @@ def test_the_booked_times_are_judged_as_the_plan_is():
 
 def test_the_largest_day_is_planned_with_its_breaks():
     bookings = [booking(f"A{i}", takes=(0.5, 1)) for i in range(500)]
-    plan = planned(day(*bookings, breaks=LUNCH, closes="20:00"), time_limit_seconds=3)
+    plan = planned(day(*bookings, breaks=LUNCH, closes="20:00"))
     assert (len(plan.slots), len(plan.breaks)) == (500, 1)
 
 

@@ -8,7 +8,8 @@ from typing import Any
 
 from waitbound.booking import clock
 from waitbound.booking.errors import InputError
-from waitbound_adapters.entry import YEARS, Entry
+from waitbound.booking.iso_times import YEARS
+from waitbound_adapters.entry import Entry
 from waitbound_adapters.hl7v2.message import Message
 
 START_FIELD = {"AIS": 4, "AIG": 8, "AIL": 6, "AIP": 6}

@@ -92,7 +92,10 @@ def _entry(row: Row, table: Table) -> Entry[None]:
         entry.fail(row.fault)
         return entry
     values: dict[str, Any] = {}
-    for name, text in row.cells.items():
+    for name, text in sorted(row.cells.items(), key=lambda cell: cell[0] == "date"):
+        # Beside a whole timestamp, a column called Day may well hold the weekday.
+        if name == "date" and isinstance(values.get("start"), dt.datetime):
+            continue
         try:
             values[name] = _value(name, text, table)
         except AmbiguityError as error:

@@ -29,6 +29,7 @@ _CLOCK = re.compile(
     r" ?(?:([ap])\.? ?m\.?|(uhr|hrs|h))? ?(?:([a-z]{1,4})?(?:([+-])(\d{1,2}):?(\d\d)?)?)"
 )
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2}
+_SPAN = re.compile(r"(?:^| )(\d\d?):(\d\d)-(\d\d):(\d\d)$")
 _SERIAL = re.compile(r"[2-7]\d{4}(?:[.,]\d+)?|0[.,]\d{3,}")
 _UNIX = re.compile(r"(1\d{9})(?:\d{3})?")
 _SERIAL_ZERO = dt.datetime(1899, 12, 30)
@@ -43,6 +44,8 @@ class Dates:
 
     def moment(self, text: str) -> Moment:
         """A timestamp, a date or a clock time. It has a zone only if the text has."""
+        if text[-6:-5] == "-" and _is_span(text):
+            raise InputError("could be a span of time or have an offset", detail=text[:80])
         try:
             if _ISO.match(text) and text[-1].isdigit():
                 return dt.datetime.fromisoformat(text)
@@ -115,6 +118,14 @@ class Dates:
                 if min(first, second) <= 12 < max(first, second) <= 31:
                     orders.add("day_first" if first > 12 else "month_first")
         return orders
+
+
+def _is_span(text: str) -> bool:
+    """08:00-08:15 is a slot, though ISO 8601 would read it as a time west of Greenwich."""
+    if not (found := _SPAN.search(text[-20:])):
+        return False
+    start, end = (int(found[at]) * 60 + int(found[at + 1]) for at in (1, 3))
+    return 0 < (end - start) % (24 * 60) <= 4 * 60
 
 
 def _tidy(text: str) -> str:

@@ -62,7 +62,15 @@ def looks_like_table(data: bytes) -> bool:
     if data.startswith((_ZIP, _OLD_OFFICE)):
         return True
     text = head(data, 2**16)
-    return not _OTHER_FORMAT.match(text) and any(mark in text for mark in SEPARATORS)
+    return not (_OTHER_FORMAT.match(text) or _is_binary(text)) and any(
+        mark in text for mark in SEPARATORS
+    )
+
+
+def _is_binary(text: str) -> bool:
+    """Fixed-width exports pad cells with NULs, but text has few other control characters."""
+    sample = text[:4096]
+    return len(re.findall(r"[\x01-\x08\x0e-\x19]", sample)) > 2 + len(sample) / 100
 
 
 def _grids(data: bytes, formats: FormatPolicy) -> tuple[Sequence[Grid], tuple[str, ...]]:
@@ -73,6 +81,8 @@ def _grids(data: bytes, formats: FormatPolicy) -> tuple[Sequence[Grid], tuple[st
         return sheets(data, formats.table.sheet), ()
     decoded = decode_site_text(data, formats.encoding)
     text = decoded.text.rstrip("\x1a\0")
+    if _is_binary(text):
+        raise InputError("is neither text nor an xlsx workbook")
     marks = [mark for mark in SEPARATORS if mark in text] or [","]
     return [Delimited(text, mark) for mark in marks], decoded.warnings
 

@@ -21,6 +21,8 @@ MAX_CELLS = 12_000_000
 NOT_A_WORKBOOK = "is not an xlsx workbook, or is damaged"
 FAILED_FORMULA = "#ERROR!"
 
+_TOO_LARGE = f"unpacks to more than the limit of {MAX_FILE_BYTES // 2**20} MiB"
+_SHARED = "xl/sharedStrings.xml"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, expat.ExpatError, EOFError, OSError, RuntimeError)
 _Handler = Callable[[str, dict[str, str]], None]
 
@@ -90,6 +92,7 @@ def survey(data: bytes) -> dict[str, Notes]:
                 _scan(archive, path, notes[name].see)
                 cells += max(notes[name].height * notes[name].width, 10_000)
                 check_cells(cells)
+            _check_shared_text(archive, cells)
             return notes
     except InputError:
         raise
@@ -99,10 +102,41 @@ def survey(data: bytes) -> dict[str, Notes]:
 
 def _check_unpacked_size(archive: zipfile.ZipFile) -> None:
     if sum(part.file_size for part in archive.infolist()) > MAX_FILE_BYTES:
-        raise InputError(f"unpacks to more than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+        raise InputError(_TOO_LARGE)
     # zipfile stops at a part's stated size, so a part that understates it fails its checksum.
     if archive.testzip() is not None:
         raise InputError(NOT_A_WORKBOOK)
+
+
+def _check_shared_text(archive: zipfile.ZipFile, cells: int) -> None:
+    """A text is stored once, but unpacks into every cell that refers to it."""
+    if _SHARED not in archive.namelist():
+        return
+    lengths: list[int] = []
+    total, in_shared_cell = 0, False
+
+    def start_text(tag: str, _: dict[str, str]) -> None:
+        if tag == "si" or not lengths:
+            lengths.append(0)
+
+    def lengthen(text: str) -> None:
+        lengths[-1] += len(text)
+
+    def start_cell(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal in_shared_cell
+        in_shared_cell = attributes.get("t") == "s" if tag == "c" else in_shared_cell
+
+    def count(index: str) -> None:
+        nonlocal total
+        # The first length is that of the space before the first text.
+        total += lengths[int(index) + 1] if in_shared_cell and index.strip().isdecimal() else 0
+        if total > MAX_FILE_BYTES:
+            raise InputError(_TOO_LARGE)
+
+    _scan(archive, _SHARED, start_text, lengthen)
+    if max(lengths) * cells > MAX_FILE_BYTES:
+        for path in _sheet_paths(archive).values():
+            _scan(archive, path, start_cell, count)
 
 
 def _sheet_paths(archive: zipfile.ZipFile) -> dict[str, str]:
@@ -142,11 +176,14 @@ def _elements(archive: zipfile.ZipFile, path: str) -> list[tuple[str, dict[str, 
     return found
 
 
-def _scan(archive: zipfile.ZipFile, path: str, see: _Handler) -> None:
+def _scan(
+    archive: zipfile.ZipFile, path: str, see: _Handler, read: Callable[[str], None] | None = None
+) -> None:
     def refuse_entities(*_: object) -> None:
         raise InputError(NOT_A_WORKBOOK)
 
     parser = expat.ParserCreate()
+    parser.buffer_text, parser.CharacterDataHandler = True, read
     parser.StartDoctypeDeclHandler = refuse_entities
     parser.StartElementHandler = lambda tag, attributes: see(tag.rpartition(":")[2], attributes)
     with archive.open(path) as part:

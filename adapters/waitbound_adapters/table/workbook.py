@@ -3,6 +3,7 @@
 import datetime as dt
 import io
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -23,6 +24,10 @@ class Sheet:
         }
 
     def __iter__(self) -> Iterator[tuple[int, list[str]]]:
+        with _faults_of_calamine():
+            yield from self._rows()
+
+    def _rows(self) -> Iterator[tuple[int, list[str]]]:
         if self._sheet.start is None:
             return
         left = self._sheet.start[1]
@@ -42,7 +47,7 @@ class Sheet:
 def sheets(data: bytes, only: str | None) -> list[Sheet]:
     """The sheet with this name, or else all visible sheets."""
     notes = survey(data)
-    try:
+    with _faults_of_calamine():
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [
             sheet.name
@@ -58,8 +63,19 @@ def sheets(data: bytes, only: str | None) -> list[Sheet]:
             Sheet(workbook, name, f"sheet {numbers[name]}, " * (len(numbers) > 1), notes[name])
             for name in names
         ]
-    except (CalamineError, KeyError) as error:
+
+
+@contextmanager
+def _faults_of_calamine() -> Iterator[None]:
+    try:
+        yield
+    except (CalamineError, KeyError, OverflowError) as error:
         raise InputError(NOT_A_WORKBOOK) from error
+    except BaseException as error:
+        # A panic in Rust, as for an absurd date, is no Exception and has no class to import.
+        if type(error).__name__ == "PanicException":
+            raise InputError(NOT_A_WORKBOOK) from error
+        raise
 
 
 def _text(value: object) -> str:

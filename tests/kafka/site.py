@@ -12,7 +12,7 @@ from confluent_kafka import (
     Producer,
     TopicPartition,
 )
-from confluent_kafka.admin import AdminClient, NewTopic, OffsetSpec
+from confluent_kafka.admin import AdminClient, NewTopic
 
 from tests.kafka.replica import WAITBOUND, Replica, clean_environment
 from tests.kafka.waiting import until
@@ -33,6 +33,7 @@ class Site:
         self.admin = AdminClient(self.client)
         self.replicas = []
         self._producer = self.producer()
+        self._watcher = Consumer(self.client | {"group.id": "reader"})
 
     def __enter__(self):
         self.create(self.booking, self.notifications, self.dead_letters)
@@ -43,6 +44,7 @@ class Site:
             replica.kill()
         # A client that lives on keeps reconnecting, and topics slow the broker's restart.
         self.delete(*(t for t in self.admin.list_topics(timeout=60).topics if self.group in t))
+        self._watcher.close()
         self.admin = self._producer = None
 
     def create(self, *topics, max_bytes=12 * 2**20):
@@ -129,8 +131,9 @@ class Site:
         return {p.partition: max(p.offset, 0) for p in found.topic_partitions}
 
     def ends(self, topic):
-        wanted = {TopicPartition(topic, p): OffsetSpec.latest() for p in range(PARTITIONS)}
-        return {p.partition: f.result().offset for p, f in self.admin.list_offsets(wanted).items()}
+        # The admin client's `list_offsets` is fenced once the broker has restarted.
+        marks = self._watcher.get_watermark_offsets
+        return {p: marks(TopicPartition(topic, p), timeout=60)[1] for p in range(PARTITIONS)}
 
     def is_settled(self):
         try:
@@ -145,6 +148,8 @@ class Site:
 
     def _is_served(self, topic):
         try:
-            return self.ends(topic)
+            return not self.admin.list_topics(topic, timeout=60).topics[topic].error and self.ends(
+                topic
+            )
         except KafkaException:
             return False

@@ -17,6 +17,7 @@ from waitbound.service.logs import configure_logs
 from waitbound.service.membership import LeavingError, Membership
 from waitbound.service.metrics import Metrics
 from waitbound.service.monitor import monitor
+from waitbound.service.outbox import Outbox
 from waitbound.service.outcomes import GiveUpError, without_message
 from waitbound.service.probes import probes
 from waitbound.service.publisher import Publisher
@@ -55,11 +56,13 @@ class Service:
         self._drain_seconds = settings.grace_period(longest) - _CLOSING_SECONDS
         self._health = Health(self._poll_interval + settings.kafka_session_timeout_seconds)
         self._metrics = metrics = Metrics(policy)
-        self._membership = membership = Membership(settings, self._health)
+        outbox = Outbox()
+        self._membership = membership = Membership(settings, self._health, outbox)
         self._consumer = Consumer(
             settings,
             membership,
             Worker(settings, policy, time_limit, metrics, membership.checkpoint),
+            outbox,
             Publisher(settings, on_retry=metrics.publish_retries.inc),
             # A record that fitted its topic compressed must fit the dead-letter topic too.
             Publisher(settings, compression="gzip", on_retry=metrics.publish_retries.inc),
@@ -72,6 +75,7 @@ class Service:
         async with AsyncExitStack() as closing:
             await closing.enter_async_context(probes(self._settings, self._health, self._metrics))
             closing.push_async_callback(self._close_clients)
+            closing.callback(asyncio.create_task(self._deliver()).cancel)
             await first_of(self._serve(closing), self._failure(), stop.wait())
             self._health.serving = False
             log.info("stopping")
@@ -131,6 +135,12 @@ class Service:
                 log.debug("record left for the partition's next owner")
             except Exception as error:
                 self._failures.put_nowait(error)
+
+    async def _deliver(self) -> None:
+        try:
+            await self._consumer.outbox.run()
+        except Exception as error:
+            self._failures.put_nowait(error)
 
     async def _failure(self) -> None:
         raise await self._failures.get()

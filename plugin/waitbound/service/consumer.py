@@ -1,6 +1,9 @@
 """Serving one record: plan each day, publish its plan and then its notifications, commit."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 import structlog
 from structlog.contextvars import bound_contextvars
@@ -9,6 +12,7 @@ from waitbound.service.dead_letter import dead_letter_forms, summary
 from waitbound.service.incoming import type_in_headers
 from waitbound.service.membership import Membership
 from waitbound.service.metrics import Metrics
+from waitbound.service.outbox import Outbox
 from waitbound.service.outcomes import Contents, Output, SetAsideError, Task
 from waitbound.service.publisher import Publisher
 from waitbound.service.record import Position, Record
@@ -17,12 +21,15 @@ from waitbound.service.worker import Worker
 
 log = structlog.get_logger()
 
+Faults = list[SetAsideError]
+
 
 @dataclass(frozen=True)
 class Consumer:
     settings: Settings
     membership: Membership
     worker: Worker
+    outbox: Outbox
     publisher: Publisher
     dead_letters: Publisher
     metrics: Metrics
@@ -30,19 +37,11 @@ class Consumer:
     async def serve(self, record: Record, position: Position) -> None:
         async with self.membership.turn(position):
             contents = await self._open(record)
+            faults = list(contents.faults)
             with bound_contextvars(event_id=contents.event_id):
-                faults = list(contents.faults)
                 for index, task in enumerate(contents.tasks):
-                    try:
-                        await self._serve_day(record, index, task)
-                    except SetAsideError as fault:
-                        place = f"day {index + 1}: " if len(contents.tasks) > 1 else ""
-                        faults.append(SetAsideError(fault.reason, place + fault.cause))
-                if faults:
-                    await self._set_aside(record, position, faults)
-            outcome = "dead_letter" if faults else "served" if contents.tasks else "passed_over"
-            self.metrics.records.labels(outcome).inc()
-            await self.membership.finish(position, published=outcome != "passed_over")
+                    await self._serve_day(record, index, task, faults)
+                await self.outbox.put(partial(self._conclude, record, position, contents, faults))
 
     async def _open(self, record: Record) -> Contents:
         if type_in_headers(record) not in (None, *self.settings.incoming_types):
@@ -52,22 +51,30 @@ class Consumer:
         except SetAsideError as fault:
             return Contents(faults=(fault,))
 
-    async def _serve_day(self, record: Record, index: int, task: Task) -> None:
-        with bound_contextvars(resource=task.resource, date=task.date, revision=task.revision):
-            log.debug("planning")
-            try:
-                output = await self.worker.do(record, index, task.time_limit)
+    async def _serve_day(self, record: Record, index: int, task: Task, faults: Faults) -> None:
+        async def deliver(output: Output) -> None:
+            with _noted_in(faults, index):
                 # No patient is told of a plan that the booking system has not been sent.
                 plans = [output.plan] if output.plan else []
                 await self.publisher.publish(plans, output.withdrawals + output.guarantees)
-            except SetAsideError as fault:
-                log.warning("day set aside", reason=fault.reason, cause=fault.cause)
-                raise
-            self._report(task, output)
+                self._report(task, output)
 
-    async def _set_aside(
-        self, record: Record, position: Position, faults: list[SetAsideError]
+        with bound_contextvars(resource=task.resource, date=task.date, revision=task.revision):
+            log.debug("planning")
+            with _noted_in(faults, index):
+                output = await self.worker.do(record, index, task.time_limit)
+                await self.outbox.put(partial(deliver, output))
+
+    async def _conclude(
+        self, record: Record, position: Position, contents: Contents, faults: Faults
     ) -> None:
+        if faults:
+            await self._set_aside(record, position, faults)
+        outcome = "dead_letter" if faults else "served" if contents.tasks else "passed_over"
+        self.metrics.records.labels(outcome).inc()
+        await self.membership.finish(position, published=outcome != "passed_over")
+
+    async def _set_aside(self, record: Record, position: Position, faults: Faults) -> None:
         written = None
         for form in dead_letter_forms(record, position, faults, self.settings.dead_letter_topic):
             try:
@@ -103,3 +110,13 @@ class Consumer:
             guarantees=len(output.guarantees),
             withdrawals=len(output.withdrawals),
         )
+
+
+@contextmanager
+def _noted_in(faults: Faults, index: int) -> Iterator[None]:
+    """One day's fault does not hold back the record's other days."""
+    try:
+        yield
+    except SetAsideError as fault:
+        log.warning("day set aside", reason=fault.reason, cause=fault.cause)
+        faults.append(SetAsideError(fault.reason, f"day {index + 1}: {fault.cause}"))

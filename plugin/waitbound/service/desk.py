@@ -1,5 +1,7 @@
 """The worker's job: from a record to the records that answer it. It knows no broker."""
 
+import importlib
+import pkgutil
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,7 +11,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from waitbound import Instance, Patient, solve
+from waitbound import solvers
 from waitbound.booking.adapter import Adapter, SourceDay
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
@@ -133,12 +135,12 @@ class Desk:
 
 
 def warm_up() -> None:
-    """Load the adapters, CVXPY and SCIP."""
+    """Load the adapters, and all that the solvers load only on demand: CVXPY and SCIP."""
     for name in adapter_names():
         with suppress(InputError):  # a day that needs this adapter will say so
             adapter_named(name)
-    patients = [Patient(id=str(n), shortest=1, longest=2 + n, max_wait=1) for n in range(2)]
-    solve(Instance(patients=tuple(patients), horizon=4), method="milp")
+    for module in pkgutil.walk_packages(solvers.__path__, f"{solvers.__name__}."):
+        importlib.import_module(module.name)
 
 
 def _adapter_for(event: Event) -> Adapter:

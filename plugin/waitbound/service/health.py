@@ -12,21 +12,21 @@ class Health:
         self.broker_up = False
         self._patience, self._clock = patience, clock
         self._moved_at = clock()
-        self._busy = self._work_waits = False
+        self._work_waits = False
 
-    def moved(self, *, busy: bool) -> None:
+    def moved(self) -> None:
         """The consumer has begun a step, or has finished a record."""
-        self._moved_at, self._busy = self._clock(), busy
+        self._moved_at = self._clock()
 
     def observe(self, *, broker_up: bool, work_waits: bool) -> None:
         # Neither an outage nor a quiet night counts against the consumer.
-        if not self._busy and not self._work_waits:
-            self._moved_at = self._clock()
+        if not self._work_waits:
+            self.moved()
         self.broker_up, self._work_waits = broker_up, broker_up and work_waits
 
     def why_not_alive(self) -> str | None:
         overdue = self._clock() - self._moved_at > self._patience
-        return "the consumer is stuck" if overdue and (self._busy or self._work_waits) else None
+        return "the consumer is stuck" if self._work_waits and overdue else None
 
     def why_not_ready(self) -> str | None:
         if not self.serving:

@@ -3,6 +3,7 @@
 import logging
 import sys
 import time
+from contextvars import Context
 
 import structlog
 
@@ -51,4 +52,5 @@ class _Libraries(logging.Handler):
         if record.exc_info and record.exc_info[1]:
             facts["error"] = without_message(record.exc_info[1])
         level = logging.ERROR if record.levelno > logging.WARNING else logging.WARNING
-        structlog.get_logger().log(level, "library", **facts)
+        # A client's background task keeps the context of whichever record started it.
+        Context().run(structlog.get_logger().log, level, "library", **facts)

@@ -8,6 +8,7 @@ import structlog
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition, errors
 
 from waitbound.service.health import Health
+from waitbound.service.outbox import Outbox
 from waitbound.service.outcomes import GiveUpError
 from waitbound.service.record import Position
 from waitbound.service.settings import Settings
@@ -23,11 +24,12 @@ class LeavingError(Exception):
 
 
 class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
-    def __init__(self, settings: Settings, health: Health) -> None:
+    def __init__(self, settings: Settings, health: Health, outbox: Outbox) -> None:
         self._consumer: Callable[[], AIOKafkaConsumer] = lambda: None
-        self.in_hand: Position | None = None
+        self.in_hand: set[Position] = set()
+        """Records that have been taken, and not yet finished."""
         self.rebalancing = True
-        self._settings, self._health = settings, health
+        self._settings, self._health, self._outbox = settings, health, outbox
         self._closed = False
         self._turn, self._committing = asyncio.Lock(), asyncio.Lock()
         self._finished: dict[TopicPartition, int] = {}
@@ -45,19 +47,16 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         """Keep the partition while one record is served. Raises `LeavingError`."""
         async with self._turn:
             self._check_staying()
-            self.in_hand = position
-            self._health.moved(busy=True)
+            self.in_hand.add(position)
             try:
                 yield
             except LeavingError:
+                self.in_hand.discard(position)
                 raise
             except BaseException:
                 # FastStream would go on, and the next commit would skip this record.
                 self._closed = True
                 raise
-            finally:
-                self.in_hand = None
-                self._health.moved(busy=False)
 
     async def checkpoint(self) -> None:
         """Between steps: give way to a rebalance or a shutdown, or else show that we live.
@@ -65,18 +64,19 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         So the poll interval has to hold for one day, however many days the record has.
         """
         self._check_staying()
-        self._health.moved(busy=True)
+        self._health.moved()
         await self.consumer.getmany(_NO_PARTITION)  # counts as a poll, and takes no record
 
     async def finish(self, position: Position, *, published: bool) -> None:
         """Commit a record. One that was passed over can wait for the next commit."""
         partition = TopicPartition(self._settings.booking_topic, position.partition)
         self._finished[partition] = position.offset + 1
+        self.in_hand.discard(position)
+        self._health.moved()
         if not published:
             if position.offset + 1 >= (self.consumer.highwater(partition) or 0):
                 await self.flush()
             return
-        self._health.moved(busy=True)
         seconds = self._settings.publish_timeout_seconds
         try:
             async with asyncio.timeout(seconds):
@@ -93,9 +93,10 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
                 await self._commit()
 
     async def close(self) -> None:
-        """Take no further record, and wait for the step in hand."""
+        """Take no further record, and wait until the day in hand is delivered."""
         self._closed = True
         async with self._turn:
+            await self._outbox.emptied()
             await self.flush()
 
     async def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
@@ -104,12 +105,13 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         if self.in_hand:
             log.info("rebalance waits for the day in hand")
         async with self._turn:
+            await self._outbox.emptied()
             await self.flush()
             self._finished.clear()
 
     async def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
         self.rebalancing = False
-        self._health.moved(busy=False)
+        self._health.moved()
         log.info("assigned", partitions=sorted(each.partition for each in assigned))
 
     def _check_staying(self) -> None:

@@ -53,8 +53,7 @@ async def _lags(ends: dict[TopicPartition, int], membership: Membership) -> dict
         async with asyncio.timeout(_ANSWER_SECONDS):
             for partition in ends.keys() & membership.consumer.assignment():
                 position = await membership.consumer.position(partition)
-                if (held := membership.in_hand) and held.partition == partition.partition:
-                    position = held.offset
-                lags[partition.partition] = max(0, ends[partition] - position)
+                held = (p.offset for p in membership.in_hand if p.partition == partition.partition)
+                lags[partition.partition] = max(0, ends[partition] - min(held, default=position))
         return lags
     return None

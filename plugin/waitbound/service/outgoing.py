@@ -24,7 +24,9 @@ _dumps = json.JSONEncoder(separators=(",", ":")).encode
 
 def plan_record(plan: Plan, settings: Settings) -> Record:
     type_ = settings.event_type_rejected if plan.rejected else settings.event_type_scheduled
-    value = _event(settings, type_, plan.plan_id, plan.revision, plan.model_dump_json())
+    # `plan_id` leaves the reply out, and a receiver must not drop a new reply as a repeat.
+    id_ = plan.plan_id + (f"-{_digest(plan.reply.body.encode())[:16]}" if plan.reply else "")
+    value = _event(settings, type_, id_, plan.revision, plan.model_dump_json())
     return Record(settings.booking_topic, plan.resource.encode(), value, STRUCTURED)
 
 

@@ -86,11 +86,12 @@ def test_no_policy_means_the_defaults(chart, default):
     [
         (POLICY.encode("utf-16"), "save the file as UTF-8"),
         (POLICY.encode("cp1252"), "save the file as UTF-8"),
+        ("", "policy is empty"),
         ("policy.yaml", "not a YAML map"),
         ("opens: [", "not a YAML map"),
         ("time_limit_seconds: 2 minutes", "must be a number"),
     ],
-    ids=["utf-16", "cp1252", "path", "broken", "words"],
+    ids=["utf-16", "cp1252", "empty", "path", "broken", "words"],
 )
 def test_a_policy_that_cannot_be_read_is_refused(chart, content, message):
     with pytest.raises(RefusedError, match=message):

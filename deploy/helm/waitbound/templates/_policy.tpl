@@ -7,6 +7,9 @@
 {{/* The policy, parsed. The service checks its keys and values when it starts. */}}
 {{- define "waitbound.policy" -}}
 {{- $text := include "waitbound.policyText" . -}}
+{{- if and (kindIs "string" .Values.policy) (not (trim .Values.policy)) -}}
+{{- fail "policy is empty, as a failed `waitbound learn` leaves it: leave the value out to use the defaults" -}}
+{{- end -}}
 {{- if regexMatch `[\x00\x{FFFD}]` $text -}}
 {{- fail "policy is not UTF-8, which a ConfigMap needs: save the file as UTF-8" -}}
 {{- end -}}

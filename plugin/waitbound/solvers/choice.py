@@ -14,8 +14,9 @@ Method = Literal["auto", "rule", "search", "milp"]
 _Used = Literal["rule", "search", "milp"]
 
 _SHARE_FOR_MOVES = 0.25
-# What SCIP gets through in a second on a slow core. They turn a time limit into a work limit.
-_ROWS_AT_THE_ROOT, _ROWS_IN_NODES = 400, 40_000
+_QUICK_PATIENTS, _QUICK_NODES = 40, 200
+# For each unit of the model's size, on a slow core.
+_SECONDS_TO_COMPILE, _SECONDS_AT_THE_ROOT, _SECONDS_IN_A_NODE = 1e-4, 5e-3, 4e-5
 
 
 def solve(
@@ -71,34 +72,50 @@ def _minimise(progress: Progress, method: Method, seed: int) -> _Used:
     used: _Used = "milp" if method == "milp" else "search"
     # Imports are late throughout: a rule needs neither numpy nor CVXPY.
     with progress.deadline.guard():
-        milp_is_quick = not instance.idle_never_rises and is_free(instance)
-        if method == "auto" and milp_is_quick and not instance.most_absent:
+        if method == "auto" and _milp_is_quick(instance) and not progress.settled:
             used = "milp"
-            _prove(progress, by_work=True)
+            _prove(progress, _QUICK_NODES)
         if method != "milp" and not progress.settled:
             from waitbound.solvers.search import search
 
             used = "search"
             search(progress, seed)
-        if method != "search" and not progress.settled:
+        nodes = _affordable_nodes(instance, progress.deadline.seconds)
+        if method == "milp" and not progress.settled:
+            _prove(progress, None)
+        elif method == "auto" and nodes and not progress.settled:
             cost = progress.cost
-            _prove(progress, by_work=method == "auto")
+            _prove(progress, nodes)
             used = "milp" if progress.settled or progress.cost < cost else used
     return used
 
 
-def _prove(progress: Progress, *, by_work: bool) -> None:
-    """Run SCIP, unless the model is too large to get anywhere in the time."""
-    instance, seconds = progress.instance, min(progress.deadline.seconds, 1e6)
+def _milp_is_quick(instance: Instance) -> bool:
+    """With no no-shows, only the assignment is binary and the root's bound is close."""
+    small = len(instance.patients) <= _QUICK_PATIENTS
+    return small and not (instance.idle_never_rises or instance.most_absent) and is_free(instance)
+
+
+def _model_size(instance: Instance) -> int:
+    """About how many variables and rows the model has."""
     size, most = len(instance.patients), instance.most_absent
     slopes = len(set(instance.idle_costs)) if instance.idle_never_rises and most else 1
-    rows = size * (size + 2 * (most + 1) * slopes)
-    if rows > seconds * _ROWS_AT_THE_ROOT * (1 if by_work else 10):
-        return
-    progress.deadline.check()
+    return size * (size + 2 * (most + 1) * slopes)
+
+
+def _affordable_nodes(instance: Instance, seconds: float) -> int:
+    """A work limit for SCIP that ordinarily ends it before the clock does, so that runs repeat."""
+    size = _model_size(instance) + 1
+    spare = min(seconds, 1e6) - size * _SECONDS_AT_THE_ROOT
+    return max(0, int(spare / (size * _SECONDS_IN_A_NODE)))
+
+
+def _prove(progress: Progress, nodes: int | None) -> None:
+    # Compiling the model cannot be interrupted.
+    progress.deadline.check(needed=_model_size(progress.instance) * _SECONDS_TO_COMPILE)
     from waitbound.solvers.milp.run import prove
 
-    prove(progress, int(seconds * _ROWS_IN_NODES / rows) if by_work else None)
+    prove(progress, nodes)
 
 
 def _verified(progress: Progress, schedule: Schedule, used: _Used) -> Result:

@@ -61,7 +61,7 @@ def lengthen_limits(
             longer = _with_limits(instance, [works * (p.id not in keep) for p in instance.patients])
             fewer = least_overruns(instance, longer, best.order, deadline) or best
             best = min(fewer, best, key=lambda schedule: sum(_overruns(instance, schedule)))
-    return best and _with_limits(instance, _overruns(instance, best))
+    return _with_limits(instance, _overruns(instance, best)) if best else None
 
 
 def _attempt(instance: Instance, deadline: Deadline, *, thorough: bool) -> Progress:

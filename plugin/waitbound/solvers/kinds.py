@@ -19,10 +19,9 @@ class Kinds:
         """Patients with different `tags` are never merged."""
         groups = defaultdict(list)
         for i, p in enumerate(instance.patients):
-            window = (p.earliest, p.latest, p.off_grid)
-            groups[p.shortest, p.longest, p.max_wait, p.may_miss, window, tags and tags[i]].append(
-                i
-            )
+            exam = (p.shortest, p.longest, p.max_wait, p.may_miss, p.off_grid, tags and tags[i])
+            groups[exam, p.earliest, p.latest].append(i)
+        self._exams = [exam for exam, _, _ in groups]
         self.instance, self.members = instance, list(groups.values())
         self.size = len(instance.patients)
         self.least, self.most = instance.no_shows.at_least, instance.most_absent
@@ -47,6 +46,21 @@ class Kinds:
         # When all who may miss must miss, none of them ever waits.
         comes = ~self.may_miss | (self.optional > self.least)
         self.latest_start = np.where(comes, self.latest + self.max_wait, np.inf)
+
+    def chains(self) -> list[list[int]]:
+        """Kinds that differ only in their windows, each opening and closing after the last.
+
+        Serving a chain in its order loses nothing: two of its patients can always trade places.
+        """
+        by_exam: dict[Hashable, list[list[int]]] = defaultdict(list)
+        for kind in np.lexsort((self.latest, self.earliest)).tolist():
+            chains = by_exam[self._exams[kind]]
+            chain = next((c for c in chains if self.latest[c[-1]] <= self.latest[kind]), None)
+            if chain is None:
+                chains.append([kind])
+            else:
+                chain.append(kind)
+        return [chain for chains in by_exam.values() for chain in chains]
 
     def round_up(self, kind: Array, time: Array) -> Array:
         if self.instance.grid == 1:

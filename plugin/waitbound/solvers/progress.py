@@ -1,12 +1,14 @@
 """The best schedule and the best bound so far, which all methods share."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from waitbound.model import Instance, Schedule, worst_cost
 from waitbound.model.result import OPTIMALITY_GAP
 from waitbound.solvers.deadline import Deadline
 from waitbound.solvers.timing import earliest_times, is_valid
+
+Step = Callable[[], object]
 
 
 class Progress:

@@ -4,6 +4,7 @@ A longer limit therefore runs the same steps and more, so the result cannot get 
 """
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from waitbound.solvers.bounds import assignment_bound, overloaded
 from waitbound.solvers.kinds import Kinds
 from waitbound.solvers.local.enumeration import enumerate_orders, enumeration_applies
 from waitbound.solvers.local.search import anneal_round, offer_timed
-from waitbound.solvers.progress import Progress
+from waitbound.solvers.progress import Progress, Step
 from waitbound.solvers.sets.search import search_near, search_whole
 from waitbound.solvers.sets.tail import search_tail, tail_search_applies
 from waitbound.solvers.starts import by_window, costless
@@ -27,10 +28,12 @@ def search(progress: Progress, seed: int) -> None:
     if overloaded(kinds):
         progress.raise_bound(np.inf)
         return
-    for _ in steps(progress, kinds, rng):
+    for step in steps(progress, kinds, rng):
+        progress.deadline.check()
+        step()
         if progress.settled:
             return
-        progress.deadline.check()
+    progress.deadline.check()
 
 
 def find_any(progress: Progress, *, thorough: bool) -> None:
@@ -53,28 +56,26 @@ def _guide(progress: Progress) -> Sequence[int]:
     return progress.schedule.order if progress.schedule else by_window(progress.instance)
 
 
-def _steps_by_sets(progress: Progress, kinds: Kinds, rng: np.random.Generator) -> Iterator[object]:
+def _steps_by_sets(progress: Progress, kinds: Kinds, rng: np.random.Generator) -> Iterator[Step]:
     if tail_search_applies(kinds):
-        yield search_tail(progress, kinds, most_sets=20_000)
-    yield search_near(progress, kinds, _guide(progress), _NEAR)
-    yield search_whole(progress, kinds)
-    yield assignment_bound(progress, kinds)
-    for heat in _HEATS:
+        yield partial(search_tail, progress, kinds, most_sets=20_000)
+    yield partial(search_near, progress, kinds, _guide(progress), _NEAR)
+    yield partial(search_whole, progress, kinds)
+    yield partial(assignment_bound, progress, kinds)
+    for done, heat in enumerate(_HEATS):
         before = progress.cost
-        yield anneal_round(progress, kinds, _guide(progress), heat, rng)
-        if progress.cost < before or heat is _HEATS[0]:
-            yield search_near(progress, kinds, _guide(progress), _FURTHER)
+        yield partial(anneal_round, progress, kinds, _guide(progress), heat, rng)
+        if progress.cost < before or not done:
+            yield partial(search_near, progress, kinds, _guide(progress), _FURTHER)
 
 
-def _steps_by_orders(
-    progress: Progress, kinds: Kinds, rng: np.random.Generator
-) -> Iterator[object]:
+def _steps_by_orders(progress: Progress, kinds: Kinds, rng: np.random.Generator) -> Iterator[Step]:
     if not progress.schedule:
-        yield find_any(progress, thorough=True)
-    yield offer_timed(progress, _guide(progress))
+        yield partial(find_any, progress, thorough=True)
+    yield partial(offer_timed, progress, _guide(progress))
     if enumeration_applies(kinds):
-        yield anneal_round(progress, kinds, _guide(progress), _HEATS[0], rng)
-        yield enumerate_orders(progress, kinds)
-    yield assignment_bound(progress, kinds)
+        yield partial(anneal_round, progress, kinds, _guide(progress), _HEATS[0], rng)
+        yield partial(enumerate_orders, progress, kinds)
+    yield partial(assignment_bound, progress, kinds)
     for heat in _HEATS:
-        yield anneal_round(progress, kinds, _guide(progress), heat, rng)
+        yield partial(anneal_round, progress, kinds, _guide(progress), heat, rng)

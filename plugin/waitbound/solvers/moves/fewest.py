@@ -27,7 +27,8 @@ def fewest_moves(
     """A valid schedule that costs at most `cap`, as `cheapest` does."""
     search = _Search(instance, cheapest, cap * (1 + 1e-11) + 1e-9, deadline)
     with deadline.guard():
-        for _ in search.steps(np.random.default_rng(seed)):
+        for candidate in search.candidates(np.random.default_rng(seed)):
+            search.offer(candidate)
             if search.penalty <= search.floor:
                 break
             deadline.check()
@@ -40,33 +41,29 @@ class _Search:
         self._wishes = Wishes(instance)
         self.best, self.penalty, self.floor = start, self._penalty(start), 0.0
 
-    def steps(self, rng: np.random.Generator) -> Iterator[object]:
+    def candidates(self, rng: np.random.Generator) -> Iterator[Schedule | None]:
+        """Quickest first. Each is offered before the next is made."""
         instance, cap, deadline = self._instance, self._cap, self._deadline
-        wished = self._as_wished()
-        self._offer(self._alike_in_wished_order())
-        yield self._offer(wished)
+        yield (wished := self._as_wished())
+        yield self._alike_in_wished_order()
         if instance.idle_never_rises:
             yield self._by_sets(wished.order)
-        else:
-            for schedule in (self.best, wished):
-                if instance.idle_never_falls:
-                    yield self._offer(pinned_in_turn(instance, schedule, cap, deadline))
-        yield self._offer(drawn_closer(instance, self.best, cap, deadline))
-        if instance.idle_never_rises:
             yield self._by_annealing(rng)
             yield self._by_sets(self.best.order)
-            yield self._offer(drawn_closer(instance, self.best, cap, deadline))
-        elif len(instance.patients) <= _MILP_UP_TO:
+        elif instance.idle_never_falls:
+            yield pinned_in_turn(instance, self.best, cap, deadline)
+            yield pinned_in_turn(instance, wished, cap, deadline)
+        yield drawn_closer(instance, self.best, cap, deadline)
+        if not instance.idle_never_rises and len(instance.patients) <= _MILP_UP_TO:
             from waitbound.solvers.milp.moves import fewest_moves_by_milp
 
-            for schedule in fewest_moves_by_milp(self._wishes, cap, _MILP_NODES, deadline):
-                yield self._offer(schedule)
+            yield from fewest_moves_by_milp(self._wishes, cap, _MILP_NODES, deadline)
 
     def _penalty(self, schedule: Schedule) -> float:
         kind = self._wishes.kinds.of_patient[list(schedule.order)]
         return float(self._wishes.penalty(kind, np.array(schedule.times)).sum())
 
-    def _offer(self, schedule: Schedule | None) -> None:
+    def offer(self, schedule: Schedule | None) -> None:
         if schedule is None or (penalty := self._penalty(schedule)) >= self.penalty:
             return
         if within(self._instance, schedule, self._cap):
@@ -88,21 +85,20 @@ class _Search:
             group.sort(key=lambda i: self._instance.patients[i].preferred or 0)
         return Schedule(kinds.patients(kinds.of_patient[list(self.best.order)]), self.best.times)
 
-    def _by_sets(self, guide: Sequence[int]) -> None:
+    def _by_sets(self, guide: Sequence[int]) -> Schedule | None:
         kinds, deadline = self._wishes.kinds, self._deadline
         share = max(kinds.size, kinds.size**2 // 50)
         lattice = build_lattice(kinds, guide, _SETS // share + 1, deadline)
         stages, bound = look_ahead(lattice, deadline)
         if bound > self._cap:
-            return
+            return None
         goal, width = FewMoves(self._wishes, stages, self._cap), _PATHS // share + 4
         schedule, floor = best_path(stages, self._cap, width, deadline, goal)
-        self._offer(schedule)
-        if lattice.complete and schedule:
-            self._offer(drawn_closer(self._instance, self.best, self._cap, deadline))
+        if schedule and lattice.complete:
             self.floor = floor
+        return schedule and drawn_closer(self._instance, schedule, self._cap, deadline)
 
-    def _by_annealing(self, rng: np.random.Generator) -> None:
+    def _by_annealing(self, rng: np.random.Generator) -> Schedule:
         """Reaches orders that are far from both the wished and the cheapest one."""
         kinds = self._wishes.kinds
         start = kinds.of_patient[list(self.best.order)]
@@ -111,7 +107,7 @@ class _Search:
             start, lambda orders: self._timed(orders)[1], steps, heat, rng, self._deadline
         )
         times = self._timed(order[:, None])[0][:, 0]
-        self._offer(Schedule(kinds.patients(order), tuple(map(int, times))))
+        return Schedule(kinds.patients(order), tuple(map(int, times)))
 
     def _timed(self, orders: Array) -> tuple[Array, Array]:
         """For each order, times near the wishes that leave room for the rest, and their penalty."""

@@ -7,6 +7,7 @@ can beat. Windows keep the graph small; without them it has up to 2^n nodes.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -48,7 +49,7 @@ class Lattice:
     layers: list[Layer]
     """Empty when no path reaches the end."""
     complete: bool
-    """Every feasible order is a path."""
+    """Every feasible order is a path, or has one that is as good."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,7 @@ def build_lattice(
     With `whole`, give up as soon as a layer is wider.
     """
     units, places = _key_units(kinds), _guide_places(kinds, guide)
+    links = np.array([link for chain in kinds.chains() for link in pairwise(chain)], dtype=int)
     reach = kinds.size if whole else 2 * width.bit_length()
     zero = np.zeros(1)
     nodes = _Nodes(
@@ -81,7 +83,7 @@ def build_lattice(
     complete = True
     for position in range(kinds.size):
         deadline.check()
-        source, kind = _open_steps(kinds, nodes)
+        source, kind = _open_steps(kinds, nodes, links)
         stray = places[kind, nodes.left[source, kind]] - position
         near = stray <= reach
         source, kind, stray = source[near], kind[near], stray[near]
@@ -138,16 +140,20 @@ def _key_units(kinds: Kinds) -> Array:
 def _guide_places(kinds: Kinds, guide: Sequence[int]) -> Array:
     """By kind and how many of it are left: where the guide serves the next one."""
     places = np.zeros((len(kinds.count), kinds.count.max() + 1), dtype=int)
-    left = kinds.count.copy()
-    for position, kind in enumerate(kinds.of_patient[list(guide)]):
-        places[kind, left[kind]] = position
-        left[kind] -= 1
+    position = np.argsort(guide)
+    for chain in kinds.chains():
+        taken = iter(np.sort(position[[i for kind in chain for i in kinds.members[kind]]]))
+        for kind in chain:
+            for left in range(kinds.count[kind], 0, -1):
+                places[kind, left] = next(taken)
     return places
 
 
-def _open_steps(kinds: Kinds, nodes: _Nodes) -> tuple[Array, Array]:
-    """Who can be next: anyone whose window opens before another's has closed."""
+def _open_steps(kinds: Kinds, nodes: _Nodes, links: Array) -> tuple[Array, Array]:
+    """Who can be next: the head of a chain, if their window opens before another's has closed."""
     waiting = nodes.left > 0
+    if len(links):
+        waiting[:, links[:, 1]] &= ~waiting[:, links[:, 0]]
     if np.isfinite(kinds.latest).any():
         closes = np.where(waiting, kinds.latest, np.inf).min(axis=1)
         waiting &= kinds.earliest <= closes[:, None]

@@ -18,11 +18,9 @@ _MOST_CELLS = 60_000_000
 _MOST_VALUES = 4_000_000
 
 
-def search_near(progress: Progress, kinds: Kinds, guide: Sequence[int], width: int) -> bool:
-    """Look among the orders close to `guide`, and say whether one was better."""
-    before = progress.cost
+def search_near(progress: Progress, kinds: Kinds, guide: Sequence[int], width: int) -> None:
+    """Look among the orders close to `guide`."""
     _search(progress, build_lattice(kinds, guide, width, progress.deadline), width)
-    return progress.cost < before
 
 
 def search_whole(progress: Progress, kinds: Kinds) -> None:
@@ -37,7 +35,7 @@ def search_whole(progress: Progress, kinds: Kinds) -> None:
     _search(progress, lattice, math.inf)
 
 
-def affordable_width(kinds: Kinds) -> int:
+def _affordable_width(kinds: Kinds) -> int:
     """How many partial schedules fit the memory that one position may use."""
     slopes = min(len(set(kinds.idle)), 12)
     return _MOST_VALUES // ((kinds.most + 1) * (slopes + 12) * max(1, kinds.size // 20))
@@ -45,7 +43,7 @@ def affordable_width(kinds: Kinds) -> int:
 
 def _search(progress: Progress, lattice: Lattice, widest: float) -> None:
     stages, bound = look_ahead(lattice, progress.deadline)
-    widest = min(widest, affordable_width(lattice.kinds))
+    widest = min(widest, _affordable_width(lattice.kinds))
     width = 32
     while True:
         if lattice.complete:

@@ -26,7 +26,7 @@ def search_tail(progress: Progress, kinds: Kinds, most_sets: int) -> None:
     forgiven = most_forgiven(kinds)
     # The largest term so far, how many are left, the last term, and the end of the day backwards.
     heap: list[tuple[float, int, float, tuple[int, ...]]] = [(level, kinds.size, 0.0, ())]
-    seen = set()
+    seen: set[tuple[int, ...]] = set()
     while heap and len(seen) < most_sets:
         level, size, _, tail = heapq.heappop(heap)
         progress.raise_bound(level)

@@ -62,7 +62,7 @@ def booked_day(shape: IdleShape, size: int, seed: int = 0, grid: int = 300) -> I
         exam = {"shortest": low, "longest": high, "max_wait": rng.choice((900, 1200, 1800))}
         window = {"earliest": max(0, booked - 3600), "latest": booked + 3600, "preferred": booked}
         patients.append({"id": f"p{i}", **exam, **window})
-        clock += high * rng.uniform(0.75, 1.2)
+        clock += high * rng.uniform(0.8, 1.25)
     return Instance(
         patients=patients,
         horizon=round(clock),

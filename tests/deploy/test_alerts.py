@@ -9,7 +9,7 @@ import subprocess
 
 import pytest
 
-from tests.environment import CACHE
+from tests.environment import CACHE, unavailable
 
 HOUR = 60
 FRIDAY, SATURDAY = 24 * HOUR, 48 * HOUR
@@ -19,7 +19,7 @@ FRIDAY, SATURDAY = 24 * HOUR, 48 * HOUR
 def assert_firing(chart):
     promtool = shutil.which("promtool") or shutil.which("promtool", path=CACHE / "bin")
     if not promtool:
-        pytest.skip("promtool is not on PATH")
+        unavailable("promtool is not on PATH")
 
     def check(name, series, firing, **no_plan):
         """`series` maps a metric and its labels to values; `firing`, minutes to a count."""

@@ -73,7 +73,7 @@ class Terms:
             own.reserve_minutes if own and "reserve_minutes" in own.model_fields_set else general
             for own in owns
         ]
-        return (np.array(minutes, float) * 60)[self._site_of_row]
+        return np.array(minutes, float).take(self._site_of_row) * 60
 
     def _by_day(self, value: Callable[[Policy], float]) -> Floats:
         return np.array([value(site) for site in self._sites], float)[self._site_of_day]

@@ -16,7 +16,8 @@ _Used = Literal["rule", "search", "milp"]
 _SHARE_FOR_MOVES = 0.25
 _QUICK_PATIENTS, _QUICK_NODES = 40, 200
 # For each unit of the model's size, on a slow core.
-_SECONDS_TO_COMPILE, _SECONDS_AT_THE_ROOT, _SECONDS_IN_A_NODE = 1e-4, 5e-3, 4e-5
+_SECONDS_TO_COMPILE, _SECONDS_AT_THE_ROOT, _SECONDS_IN_A_NODE = 1e-4, 5e-3, 8e-5
+_SECONDS_TO_SEARCH = 8
 
 
 def solve(
@@ -81,6 +82,10 @@ def _minimise(progress: Progress, method: Method, seed: int) -> _Used:
             used = "search"
             search(progress, seed)
         nodes = _affordable_nodes(instance, progress.deadline.seconds)
+        if method == "milp" and not progress.schedule:
+            from waitbound.solvers.search import find_any
+
+            find_any(progress, thorough=False)  # SCIP may reach its limit with nothing
         if method == "milp" and not progress.settled:
             _prove(progress, None)
         elif method == "auto" and nodes and not progress.settled:
@@ -106,7 +111,7 @@ def _model_size(instance: Instance) -> int:
 def _affordable_nodes(instance: Instance, seconds: float) -> int:
     """A work limit for SCIP that ordinarily ends it before the clock does, so that runs repeat."""
     size = _model_size(instance) + 1
-    spare = min(seconds, 1e6) - size * _SECONDS_AT_THE_ROOT
+    spare = min(seconds, 1e6) - min(seconds / 2, _SECONDS_TO_SEARCH) - size * _SECONDS_AT_THE_ROOT
     return max(0, int(spare / (size * _SECONDS_IN_A_NODE)))
 
 

@@ -1,0 +1,89 @@
+"""The places where CVXPY's own SCIP interface gives a wrong answer or none."""
+
+import math
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from benchmarks.instances import paper_instance
+from benchmarks.printed_models import UNIT, printed_model
+from tests.model.enumeration import random_instance
+from tests.solvers.checks import best_order_cost
+from waitbound import solve
+from waitbound.model import Schedule, worst_cost
+from waitbound.solvers.kinds import Kinds
+from waitbound.solvers.milp.day import DayModel
+from waitbound.solvers.milp.scenarios import named_absentee_rows
+from waitbound.solvers.scip import run_scip
+from waitbound.solvers.timing import earliest_times
+
+
+def market_split():
+    """Far too hard for a few nodes. Its optimum is at least the constant, 7."""
+    weights = np.random.default_rng(0).integers(100, size=(5, 40))
+    chosen = cp.Variable(40, boolean=True)
+    missed = cp.abs(weights @ chosen - weights.sum(axis=1) // 2)
+    return cp.Problem(cp.Minimize(cp.sum(missed) + 7))
+
+
+def test_a_row_of_zeros_that_cannot_hold_is_infeasible():
+    x = cp.Variable(2, boolean=True)
+    outcome = run_scip(cp.Problem(cp.Minimize(cp.sum(x)), [np.zeros(2) @ x == 1]), time_limit=60)
+    assert (outcome.found, outcome.finished, outcome.bound) == (False, True, math.inf)
+
+
+def test_a_node_limit_leaves_the_incumbent_and_a_bound_with_the_constant():
+    problem = market_split()
+    outcome = run_scip(problem, time_limit=600, node_limit=2)
+    assert (outcome.found, outcome.finished, outcome.cut_by_clock) == (True, False, False)
+    assert 7 - 1e-6 <= outcome.bound < problem.objective.value
+
+
+def test_no_time_gives_no_claim():
+    outcome = run_scip(market_split(), time_limit=0)
+    assert (outcome.found, outcome.finished, outcome.cut_by_clock) == (False, False, True)
+    assert outcome.bound == -math.inf
+
+
+def test_nothing_below_the_cutoff_proves_the_cutoff_and_no_more():
+    x = cp.Variable(integer=True)
+    problem = cp.Problem(cp.Minimize(x + 10), [x >= 2.5])
+    below = run_scip(problem, time_limit=60, cutoff=12.5)
+    assert (below.found, below.finished, below.bound) == (False, True, 12.5)
+    above = run_scip(problem, time_limit=60, cutoff=13.5)
+    assert (above.found, above.bound, x.value) == (True, 13, 3)
+
+
+@pytest.mark.parametrize("shape", ["constant", "decreasing", "increasing", "arbitrary"])
+def test_rows_that_name_the_absentees_never_overstate_a_schedules_cost(shape):
+    tight = 0
+    for seed in range(40):
+        instance = random_instance(seed, 5, shape, windows=seed % 2, scale=5)
+        kinds, rng = Kinds(instance), np.random.default_rng(seed)
+        order = kinds.patients(rng.permutation(kinds.of_patient))
+        if not (earliest := earliest_times(instance, order)):
+            continue
+        model = DayModel(kinds, whole_times=True)
+        optional = [i for i, patient in enumerate(instance.patients) if patient.may_miss]
+        fixed = [
+            model.assigned == np.eye(len(kinds.count))[kinds.of_patient[list(order)]],
+            model.times * model.unit == earliest.times,
+        ]
+        rows = named_absentee_rows(model, rng.permutation(optional)[: kinds.most].astype(int))
+        problem = cp.Problem(cp.Minimize(model.cost), model.rows() + fixed + rows)
+        bound = run_scip(problem, time_limit=60).bound * model.unit
+        exact = worst_cost(instance, Schedule(order, earliest.times))
+        assert bound <= exact + 1e-4, instance
+        tight += 0 < exact <= bound + 1e-4
+    assert tight >= 3
+
+
+@pytest.mark.parametrize(
+    ("shape", "percent"), [("decreasing", 0), ("increasing", 0), ("constant", 25)]
+)
+def test_the_baseline_solves_the_same_problem(shape, percent):
+    instance = paper_instance(shape, percent, 4, 10)
+    optimum = best_order_cost(instance) if shape != "increasing" else solve(instance).worst_cost
+    outcome = run_scip(printed_model(instance), time_limit=300)
+    assert outcome.bound * UNIT == pytest.approx(optimum, abs=1)

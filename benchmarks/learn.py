@@ -32,9 +32,11 @@ MIX = ["--max-wait", "40", "--mix", "0.2:10"]
 # For each case, the options of both commands, and those of `learn` alone.
 CASES = {
     "30 minutes for all": (["--max-wait", "30"], []),
+    "The same, without pace": (["--max-wait", "30"], ["--no-pace"]),
     "The same, with the paper's ranges": (["--max-wait", "30"], ["--percentiles", "5", "90"]),
     "10 minutes for a fifth, 40 for the rest": (MIX, []),
-    "The same, fitted for each limit": ([*MIX, "--each-limit"], []),
+    "The mix, without pace": (MIX, ["--no-pace"]),
+    "The mix, fitted for each limit": ([*MIX, "--each-limit"], []),
 }
 
 

@@ -22,6 +22,7 @@ from waitbound.booking.fields import (
 )
 from waitbound.booking.format_policy import FormatPolicy
 from waitbound.booking.notification_policy import NotificationPolicy
+from waitbound.booking.pace import Pace
 from waitbound.booking.status import Standing
 from waitbound.booking.yaml_input import read_settings
 from waitbound.model import IdleShape
@@ -145,6 +146,8 @@ class ResourcePolicy(Section):
     """The range of an exam that has only a booked length, as multiples of that length."""
     exams: dict[Name, ExamRange] = Field(default_factory=dict)
     """The range of durations for each exam code."""
+    pace: Pace = ()
+    """Factors on the ranges under `exams`, by the number of bookings in the day."""
     categories: dict[Name, Category] = Field(default_factory=dict)
     """What differs for each category of patient."""
     statuses: dict[Name, Standing] = Field(default_factory=dict)

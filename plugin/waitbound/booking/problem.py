@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from waitbound.booking.day import Day
 from waitbound.booking.hours import HOUR, Hours
+from waitbound.booking.pace import pace_factor
 from waitbound.booking.phrases import counted, listed
 from waitbound.booking.policy import Policy, ResourcePolicy
 from waitbound.booking.roster import Entry, roster
@@ -64,7 +65,8 @@ def frame(day: Day, policy: Policy, *, runs_until: int = 0) -> Problem:
     hours = Hours(day, site)
     active, inactive = roster(day, site)
     last = day.latest_start or site.latest_start
-    maker = Visits(hours, site, hours.site_time(last, "latest_start") if last else None)
+    latest_start = hours.site_time(last, "latest_start") if last else None
+    maker = Visits(hours, site, latest_start, pace_factor(site.pace, len(active)))
     visits = sorted(map(maker.visit, active), key=_booked_order)
     origin = min([hours.opens, *(visit.earliest.instant for visit in visits)])
     pauses = _pauses(day, site, hours, origin)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from waitbound.booking.day import Booking
 from waitbound.booking.hours import Hours
+from waitbound.booking.pace import paced
 from waitbound.booking.phrases import listed
 from waitbound.booking.policy import Category, Policy, look_up
 from waitbound.booking.roster import Entry
@@ -54,8 +55,9 @@ class Visit:
 class Visits:
     """Turns bookings into visits, and gathers what staff should be told about them."""
 
-    def __init__(self, hours: Hours, site: Policy, latest_start: int | None) -> None:
+    def __init__(self, hours: Hours, site: Policy, latest_start: int | None, pace: float) -> None:
         self._hours, self._site, self._latest_start = hours, site, latest_start
+        self._pace = pace
         self._notes: dict[str, list[str]] = defaultdict(list)
 
     @property
@@ -102,7 +104,10 @@ class Visits:
                 raise entry.fault("is above longest_minutes", "shortest_minutes")
             return shortest, longest
         exam = look_up(self._site.exams, booking.exam)
-        low, high = (exam.shortest_minutes, exam.longest_minutes) if exam else self._guess(entry)
+        if exam:
+            low, high = paced(exam.shortest_minutes, exam.longest_minutes, self._pace)
+        else:
+            low, high = self._guess(entry)
         if longest is not None:
             return min(low, longest), longest
         return (low, high) if shortest is None else (shortest, max(shortest, high))

@@ -50,6 +50,7 @@ def backtest(
     keep_rate: shared.KeepRate = 0.99,
     margin: shared.Margin = 1.0,
     each_limit: shared.EachLimit = False,
+    pace: shared.Pace = True,
     first: shared.FirstDay = None,
     last: shared.LastDay = None,
     mix: shared.Mix = None,
@@ -78,6 +79,7 @@ def backtest(
     history = read_history(files, given, format_name, per_day=per_day, max_exam=max_exam)
     options = backtesting.Options(
         Target(keep_rate, margin, each_limit),
+        pace=pace,
         paddings=tuple(paddings or ()),
         wait_costs=tuple(wait_costs or ()),
         sample_counts=tuple(sample_counts or ()),

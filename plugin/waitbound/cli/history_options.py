@@ -112,3 +112,7 @@ EachLimit = Annotated[
     bool,
     _option(_TARGET, "Meet the keep rate for each wait limit, not only overall.", "--each-limit"),
 ]
+Pace = Annotated[
+    bool,
+    _option(_TARGET, "Let ranges follow the size of the day, if the history shows that they do."),
+]

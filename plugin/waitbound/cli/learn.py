@@ -39,6 +39,7 @@ def learn(
     keep_rate: shared.KeepRate = 0.99,
     margin: shared.Margin = 1.0,
     each_limit: shared.EachLimit = False,
+    pace: shared.Pace = True,
     keep_order: _KeepOrder = False,
     percentiles: _Percentiles = None,
     first: shared.FirstDay = None,
@@ -65,7 +66,7 @@ def learn(
     history = read_history(files, given, format_name, per_day=per_day, max_exam=max_exam)
     with faults_in(None):
         _, history = history.with_mix(shares, seed).between(first, last)
-    method = learning.Method(Target(keep_rate, margin, each_limit), percentiles, keep_order)
+    method = learning.Method(Target(keep_rate, margin, each_limit), percentiles, keep_order, pace)
     learned = learning.learn(history, given, method)
     warn(learned.warnings)
     if as_json:

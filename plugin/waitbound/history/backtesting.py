@@ -11,6 +11,7 @@ from waitbound.booking.policy import Policy
 from waitbound.history import rivals
 from waitbound.history.evidence import percent
 from waitbound.history.learning import MOST_REPLAYED, Method, learn
+from waitbound.history.pace import has_pace
 from waitbound.history.past import Floats, History, PastDay
 from waitbound.history.published import Track, publish, untracked
 from waitbound.history.quick import booked_order, quick_plan
@@ -28,6 +29,7 @@ MODEL_SECONDS = 5.0
 class Options:
     target: Target = field(default_factory=Target)
     """For whatever is fitted on earlier days."""
+    pace: bool = True
     paddings: tuple[float, ...] = ()
     wait_costs: tuple[float, ...] = ()
     """One WSRAS row for each."""
@@ -73,7 +75,7 @@ def backtest(
         earlier, history = (earlier, history) if earlier else history.split()
         if not (earlier.patients and history.patients):
             raise InputError("one day is too few to fit a policy and then test it; give --policy")
-        learned = learn(earlier, policy, Method(options.target))
+        learned = learn(earlier, policy, Method(options.target, pace=options.pace))
         policy, warnings = learned.policy, list(learned.warnings)
         days = counted(len(earlier.days), "earlier day")
         warnings.append(f"No policy gives these exams a range, so one was learned from {days}.")
@@ -137,7 +139,8 @@ class _Table:
 
     def padded(self, own: Score, earlier: History | None) -> Iterator[Row]:
         terms, target = self._terms, self._options.target
-        tunings = [("padded_slots", "same keep rate", terms, Target(own.kept, margin=0))]
+        as_ours = Target(own.kept, margin=0)
+        tunings = [("padded_slots", "same keep rate", terms, as_ours)]
         if len(own.by_limit) > 1:
             each = Target(target.keep_rate, margin=0, each_limit=True)
             aim = f"{percent(target.keep_rate)} for each limit"
@@ -149,6 +152,11 @@ class _Table:
             )
         for schedule, aim, days, wanted in tunings:
             yield self._slots(schedule, rivals.least_padding(days, self._means, wanted), f", {aim}")
+        if has_pace(terms.policy):
+            padding = rivals.least_padding(terms, self._means, as_ours, paced=True)
+            timetable = rivals.fixed_slots(terms, self._means, padding, paced=True)
+            label = f"Slots of {padding:g} x mean x pace, same keep rate"
+            yield self.row("padded_slots_paced", label, timetable, factor=padding)
         for factor in self._options.paddings:
             yield self._slots("fixed_slots", factor, "")
 

@@ -39,12 +39,8 @@ class Trial:
 
     def run(self, setting: Setting) -> Replay:
         exams = self.terms.history.rows["exam"]
-        shortest, longest = (
-            np.where(np.isnan(own), learned[exams] * 60, own)
-            for own, learned in zip(
-                self._own_ranges, (setting.shortest, setting.longest), strict=True
-            )
-        )
+        learned = self.terms.paced(setting.shortest[exams], setting.longest[exams])
+        shortest, longest = np.where(np.isnan(self._own_ranges), learned, self._own_ranges)
         reserves = self.terms.reserves(setting.reserve)
         return replay(self.terms, quick_plan(self.terms, shortest, longest, reserves, self._order))
 

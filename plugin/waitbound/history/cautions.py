@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from waitbound.booking.phrases import counted
 from waitbound.booking.policy import Policy
 from waitbound.history.evidence import Evidence, percent
+from waitbound.history.pace import has_pace
 from waitbound.history.past import History
 from waitbound.history.ranges import RARE
 from waitbound.history.site import least_gap_minutes
@@ -80,6 +81,12 @@ def _about_the_policy(history: History, policy: Policy, evidence: Evidence) -> I
         yield (
             f"Nine in ten gaps between exams are {gap:.1f} minutes or more. If that is set-up "
             "time, put it in the policy as turnaround_minutes and learn again."
+        )
+    if has_pace(policy):
+        yield (
+            "Exam lengths follow the number of patients in the day, and pace counts on that. It is "
+            "right if staff work to the booked list. If patients are added on the day whenever "
+            "time allows, learn again with --no-pace."
         )
     if policy.no_show_rate.at_least:
         yield "no_show_rate.at_least is above 0, which the fit ignores. Check it with backtest."

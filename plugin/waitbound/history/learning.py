@@ -10,6 +10,7 @@ from waitbound.booking.policy import Policy
 from waitbound.history.calibration import Setting, Trial, at_percentiles, calibrate
 from waitbound.history.cautions import cautions
 from waitbound.history.evidence import Evidence
+from waitbound.history.pace import at_usual_pace, with_pace
 from waitbound.history.past import History
 from waitbound.history.ranges import Lengths
 from waitbound.history.rivals import has_booked_times
@@ -30,6 +31,8 @@ class Method:
     """Read the ranges off at these, and fit nothing."""
     keep_order: bool = False
     """Fit for patients who keep their order, as they nearly do under `max_move_minutes`."""
+    pace: bool = True
+    """Let the ranges follow the size of the day, if the history clearly shows that lengths do."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +47,8 @@ class Learned:
 
 
 def learn(history: History, given: Policy, method: Method) -> Learned:
-    """`given`, with exam ranges, reserve, no-show range and missing hours from the history."""
-    base = with_usual_hours(given, history)
+    """`given`, with ranges, pace, reserve, no-show range and missing hours from the history."""
+    base = _paced(with_usual_hours(given, history), history, method)
     trial = _trial(history, base, keep_order=method.keep_order)
     if has_booked_times(trial.terms) and base.max_move_minutes is not None:
         method = replace(method, keep_order=True)
@@ -65,12 +68,16 @@ def learn(history: History, given: Policy, method: Method) -> Learned:
     return Learned(policy, given, history, method, setting, evidence, warnings)
 
 
+def _paced(policy: Policy, history: History, method: Method) -> Policy:
+    return with_pace(policy, history if method.pace and not method.percentiles else None)
+
+
 def _trial(history: History, policy: Policy, *, keep_order: bool) -> Trial:
     return Trial(Terms(history.thinned(MOST_REPLAYED), policy), keep_order=keep_order)
 
 
 def _fit(history: History, policy: Policy, method: Method) -> tuple[Setting, bool]:
-    lengths = Lengths(history)
+    lengths = Lengths(at_usual_pace(history, policy))
     if method.percentiles:
         return at_percentiles(lengths, *method.percentiles), True
     return calibrate(_trial(history, policy, keep_order=method.keep_order), lengths, method.target)
@@ -83,6 +90,7 @@ def _held_out(history: History, policy: Policy, method: Method) -> Score | None:
     earlier, later = history.split()
     if not (earlier.patients and later.patients):
         return None
+    policy = _paced(policy, earlier, method)
     trial = _trial(later, policy, keep_order=method.keep_order)
     return Score.of(trial.terms.history, trial.run(_fit(earlier, policy, method)[0]))
 

@@ -134,3 +134,7 @@ def _exams(learned: Learned, keys: dict[str, Any]) -> Iterator[str]:
             source += "; rare, so it borrows from the pool"
         quoted = yaml.safe_dump(name, default_style='"', allow_unicode=True, width=math.inf)
         yield f"  {quoted.strip()}: {_dump(own, flow=True)}  # {source}"
+    if pace := keys.pop("pace", None):
+        yield _comment("Factors on those ranges, by the day's size. They stay level past the ends.")
+        yield "pace:"
+        yield from (f"  - {_dump(point, flow=True)}" for point in pace)

@@ -28,10 +28,10 @@ def as_booked(terms: Terms) -> Timetable:
     return Timetable(order[by_time], times[by_time])
 
 
-def fixed_slots(terms: Terms, means: Floats, factor: float) -> Timetable:
+def fixed_slots(terms: Terms, means: Floats, factor: float, *, paced: bool = False) -> Timetable:
     """Each exam gets `factor` times the mean length of its kind; `means` goes by exam."""
-    order = booked_order(terms)
-    slots = factor * means[terms.history.rows["exam"][order]] + terms.turnaround
+    order, pace = booked_order(terms), terms.pace if paced else 1
+    slots = factor * pace * means[terms.history.rows["exam"][order]] + terms.turnaround
     return on_the_clock(terms, order, _sum_before(terms, slots))
 
 
@@ -43,11 +43,11 @@ def bailey_welch(terms: Terms, means: Floats) -> Timetable:
     return on_the_clock(terms, order, np.where(history.positions == 0, 0, early))
 
 
-def least_padding(terms: Terms, means: Floats, target: Target) -> float:
+def least_padding(terms: Terms, means: Floats, target: Target, *, paced: bool = False) -> float:
     """The smallest factor, in steps of 0.01, with which fixed slots meet the target."""
 
     def suffices(step: int) -> bool:
-        timetable = fixed_slots(terms, means, _FACTORS[step])
+        timetable = fixed_slots(terms, means, _FACTORS[step], paced=paced)
         return target.is_met(terms.history, replay(terms, timetable))
 
     return float(_FACTORS[least(len(_FACTORS), suffices)])

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from waitbound.booking.pace import pace_factor
 from waitbound.booking.policy import ExamRange, Policy, look_up
 from waitbound.history.past import Floats, History, Ints
 from waitbound.history.screening import DAY, clock_seconds
@@ -29,6 +30,9 @@ class Terms:
         self.turnaround = self._by_day(lambda site: site.turnaround_minutes * 60)[history.day_of]
         self.overtime_cost = self._by_day(lambda site: site.overtime_cost)[history.day_of]
         self.limits = self._limits()
+        sizes = enumerate(history.sizes.tolist())
+        factors = [pace_factor(self.site(day).pace, size) for day, size in sizes]
+        self.pace = np.array(factors, float)[history.day_of]
 
     def site(self, day: int) -> Policy:
         return self._sites[int(self._site_of_day[day])]
@@ -63,8 +67,12 @@ class Terms:
         minutes = np.array(
             [[ends(look_up(t, exam)) for exam in self.history.exams] for t in tables]
         )
-        found = minutes[self._site_of_row, self.history.rows["exam"]] * 60
-        return found[:, 0], found[:, 1]
+        return self.paced(*minutes[self._site_of_row, self.history.rows["exam"]].T)
+
+    def paced(self, shortest: Floats, longest: Floats) -> tuple[Floats, Floats]:
+        """From each row's range in minutes, its seconds at the day's pace, as `plan` has them."""
+        longest = np.where(self.pace == 1, longest, np.ceil((longest * self.pace).round(6)))
+        return np.floor((shortest * self.pace * 60).round(6)), longest * 60
 
     def reserves(self, general: float) -> Floats:
         """Each row's reserve in seconds, if the general policy's were this many minutes."""
@@ -73,7 +81,7 @@ class Terms:
             own.reserve_minutes if own and "reserve_minutes" in own.model_fields_set else general
             for own in owns
         ]
-        return np.array(minutes, float).take(self._site_of_row) * 60
+        return np.asarray(np.array(minutes, float)[self._site_of_row] * 60)
 
     def _by_day(self, value: Callable[[Policy], float]) -> Floats:
         return np.array([value(site) for site in self._sites], float)[self._site_of_day]

@@ -32,6 +32,7 @@ MIX = ["--max-wait", "40", "--mix", "0.2:10"]
 # For each case, the options of both commands, and those of `learn` alone.
 CASES = {
     "30 minutes for all": (["--max-wait", "30"], []),
+    "The same, fitted for 99.7%": (["--max-wait", "30"], ["--keep-rate", "0.997"]),
     "The same, without pace": (["--max-wait", "30"], ["--no-pace"]),
     "The same, with the paper's ranges": (["--max-wait", "30"], ["--percentiles", "5", "90"]),
     "10 minutes for a fifth, 40 for the rest": (MIX, []),

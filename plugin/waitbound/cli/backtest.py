@@ -90,13 +90,13 @@ def backtest(
         earlier, history = history.with_mix(shares, seed).between(first, last)
         result = backtesting.backtest(history, given, options, earlier=earlier, track=with_progress)
     warn(result.warnings)
+    if html and result.rows:
+        with faults_in(html):
+            write_file(html, backtest_page(result))
     if as_json or by_day:
         for line in days_json(result) if by_day else rows_json(result):
             print_json(line)
     elif result.rows:
         print_backtest(result, console())
-    if html and result.rows:
-        with faults_in(html):
-            write_file(html, backtest_page(result))
     if result.rejected:
         raise typer.Exit(NO_PLAN)

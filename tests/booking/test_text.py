@@ -1,6 +1,7 @@
 import pytest
 
 from waitbound.booking.errors import InputError
+from waitbound.booking.status import standing
 from waitbound.booking.text import decode, head
 
 TEXT = "id;exam\n1;Schädel, groß\n"
@@ -21,6 +22,16 @@ def test_a_code_page_is_guessed_with_a_warning(text, encoding):
     decoded = decode(text.encode(encoding))
     assert decoded.text == text
     assert encoding in decoded.warnings[0]
+
+
+def test_a_stray_byte_leaves_the_other_accents_whole():
+    decoded = decode((TEXT * 2).encode() + "2;Fuß".encode("cp1252"))
+    assert decoded.text == TEXT * 2 + "2;Fuß"
+    assert decoded.warnings
+
+
+def test_a_status_is_known_in_any_unicode_form():
+    assert standing("gelo\u0308scht") == standing("\uff24\uff23") == "cancelled"
 
 
 def test_a_named_encoding_comes_before_a_guess_but_after_a_mark():

@@ -1,6 +1,7 @@
 """What a booking's status means for the day."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Literal
@@ -26,7 +27,7 @@ _STANDINGS = {word: standing for standing, words in _WORDS.items() for word in w
 
 @lru_cache(maxsize=256)
 def _bare(status: str) -> str:
-    return re.sub(r"[\s_-]", "", status.casefold())
+    return re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", status).casefold())
 
 
 def standing(status: str, site_words: Mapping[str, Standing] | None = None) -> Standing | None:

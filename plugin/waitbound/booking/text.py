@@ -14,6 +14,7 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SAMPLE_BYTES = 2**16
+_STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 
 
 class Decoded(NamedTuple):
@@ -40,6 +41,8 @@ def decode(data: bytes, encoding: str | None = None) -> Decoded:
         if known:
             place = f"byte {error.start}" if isinstance(error, UnicodeDecodeError) else ""
             raise InputError(f"is not valid {known} text", place) from error
+    if (mended := _mostly_utf8(data)) is not None:
+        return Decoded(mended, "UTF-8 with a few bytes of cp1252", guessed=True)
     page = _code_page(data)
     try:
         return Decoded(data.decode(page), page, guessed=True)
@@ -62,6 +65,15 @@ def _marked(data: bytes) -> str | None:
         if zeros.count(0) > len(zeros) / 2 and others.count(0) < len(others) / 10:
             return encoding
     return None
+
+
+def _mostly_utf8(data: bytes) -> str | None:
+    """A line pasted in from an older file must not garble the accents in all the others."""
+    text = data.decode("utf-8", "surrogateescape")
+    kept = data.decode("utf-8", "ignore")
+    if len(kept) - len(kept.encode("ascii", "ignore")) <= 2 * (len(text) - len(kept)):
+        return None
+    return text.translate(_STRAY_BYTES)
 
 
 def _code_page(data: bytes) -> str:

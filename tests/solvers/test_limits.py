@@ -50,13 +50,13 @@ def test_wherever_the_clock_cuts_the_result_is_valid_and_more_time_is_never_wors
 def test_500_patients_get_a_valid_schedule_with_no_time_at_all(method):
     instance = free_day("increasing", 500)
     result = solve(instance, method=method, time_limit=1e-3)
-    assert (result.status, result.cut_by_clock) == ("feasible", True)
+    assert result.status == "feasible"
     assert is_valid(instance, schedule_of(instance, result))
     assert 0 < result.lower_bound < result.worst_cost
 
 
 def test_the_milp_has_a_schedule_to_fall_back_on_where_the_first_orders_fail(monkeypatch):
-    monkeypatch.setattr(choice, "_prove", lambda *_: None)
+    monkeypatch.setattr(choice, "_prove", lambda *_, **__: None)
     instance = day(
         (9, 9, 0, {"latest": 14}),
         (5, 5, 0, {"latest": 22}),
@@ -68,8 +68,18 @@ def test_the_milp_has_a_schedule_to_fall_back_on_where_the_first_orders_fail(mon
     assert solve(instance, method="milp", time_limit=600).has_schedule
 
 
-def test_a_run_that_ends_at_its_work_limit_repeats_exactly(monkeypatch):
-    monkeypatch.setattr(choice, "_affordable_nodes", lambda *_: 3)
+@pytest.mark.parametrize("shape", ["decreasing", "increasing"])
+def test_the_work_ends_a_long_search_without_any_clock(monkeypatch, shape):
+    monkeypatch.setattr(Deadline, "elapsed", 0.0)
+    instance = free_day(shape, 150)
+    short, again, longer = (solve(instance, time_limit=limit) for limit in (0.5, 0.5, 2))
+    assert (short.status, short.cut_by_clock) == ("feasible", False)
+    assert short == again
+    assert longer.worst_cost <= short.worst_cost
+
+
+def test_a_run_that_ends_at_scips_work_limit_repeats_exactly(monkeypatch):
+    monkeypatch.setattr(choice, "_affordable_iterations", lambda *_: 3000)
     monkeypatch.setattr(search, "_HEATS", (0.01,))
     instance = paper_instance("increasing", 20, 14, 10)
     first, second = (solve(instance, time_limit=600) for _ in range(2))

@@ -20,7 +20,7 @@ from waitbound.solvers.timing import earliest_times
 
 
 def market_split():
-    """Far too hard for a few nodes. Its optimum is at least the constant, 7."""
+    """Far too hard for a few iterations. Its optimum is at least the constant, 7."""
     weights = np.random.default_rng(0).integers(100, size=(5, 40))
     chosen = cp.Variable(40, boolean=True)
     missed = cp.abs(weights @ chosen - weights.sum(axis=1) // 2)
@@ -33,9 +33,9 @@ def test_a_row_of_zeros_that_cannot_hold_is_infeasible():
     assert (outcome.found, outcome.finished, outcome.bound) == (False, True, math.inf)
 
 
-def test_a_node_limit_leaves_the_incumbent_and_a_bound_with_the_constant():
+def test_a_work_limit_leaves_the_incumbent_and_a_bound_with_the_constant():
     problem = market_split()
-    outcome = run_scip(problem, time_limit=600, node_limit=2)
+    outcome = run_scip(problem, time_limit=600, iterations=50)
     assert (outcome.found, outcome.finished, outcome.cut_by_clock) == (True, False, False)
     assert 7 - 1e-6 <= outcome.bound < problem.objective.value
 

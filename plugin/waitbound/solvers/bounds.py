@@ -68,7 +68,7 @@ def assignment_bound(progress: Progress, kinds: Kinds) -> None:
     tables, constants = map(np.array, zip(*(_scenario(kinds, stop) for stop in stops), strict=True))
     weights, best, answer = np.full(len(stops), 1 / len(stops)), -np.inf, np.arange(size)
     for done in range(min(_ROUNDS, 3000 // size)):
-        progress.deadline.check()
+        progress.deadline.check(1e-4 + 5e-7 * size**2)
         positions, order = linear_sum_assignment(np.tensordot(weights, tables, 1))
         costs = tables[:, positions, order].sum(axis=1) + constants
         if weights @ costs > best:

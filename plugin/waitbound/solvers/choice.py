@@ -1,6 +1,7 @@
 """`solve`: chooses the methods, and verifies what they found."""
 
 import math
+from functools import partial
 from typing import Literal, get_args
 
 from waitbound.model import Instance, Result, Schedule, worst_cost, worst_waits
@@ -14,10 +15,10 @@ Method = Literal["auto", "rule", "search", "milp"]
 _Used = Literal["rule", "search", "milp"]
 
 _SHARE_FOR_MOVES = 0.25
-_QUICK_PATIENTS, _QUICK_NODES = 40, 200
-# For each unit of the model's size, on a slow core.
-_SECONDS_TO_COMPILE, _SECONDS_AT_THE_ROOT, _SECONDS_IN_A_NODE = 1e-4, 5e-3, 8e-5
-_SECONDS_TO_SEARCH = 8
+_QUICK_PATIENTS, _QUICK_ITERATIONS, _QUICK_SIZE = 40, 20_000, 2500
+# Nominal seconds. The last three are for each unit of the model's size.
+_SECONDS_TO_LOAD, _SECONDS_AN_ITERATION = 2, 1e-4
+_SECONDS_TO_COMPILE, _SECONDS_AT_THE_ROOT, _MORE_SECONDS_AN_ITERATION = 1e-4, 2e-3, 1.5e-7
 
 
 def solve(
@@ -75,22 +76,25 @@ def _minimise(progress: Progress, method: Method, seed: int) -> _Used:
     with progress.deadline.guard():
         if method == "auto" and _milp_is_quick(instance) and not progress.settled:
             used = "milp"
-            _prove(progress, _QUICK_NODES)
+            _prove(progress, _QUICK_ITERATIONS)
         if method != "milp" and not progress.settled:
             from waitbound.solvers.search import search
 
             used = "search"
-            search(progress, seed)
-        nodes = _affordable_nodes(instance, progress.deadline.seconds)
+            small = method == "auto" and _model_size(instance) <= _QUICK_SIZE
+            search(progress, seed, partial(_relax, progress) if small else None)
+        iterations = _affordable_iterations(instance, progress.deadline)
         if method == "milp" and not progress.schedule:
             from waitbound.solvers.search import find_any
 
             find_any(progress, thorough=False)  # SCIP may reach its limit with nothing
         if method == "milp" and not progress.settled:
             _prove(progress, None)
-        elif method == "auto" and nodes and not progress.settled:
+        elif method == "auto" and iterations and not progress.settled:
             cost = progress.cost
-            _prove(progress, nodes)
+            # After our own search, SCIP's heuristics help only with costs that go up and down.
+            monotone = instance.idle_never_rises or instance.idle_never_falls
+            _prove(progress, iterations, heuristics=not (monotone and progress.schedule))
             used = "milp" if progress.settled or progress.cost < cost else used
     return used
 
@@ -108,19 +112,27 @@ def _model_size(instance: Instance) -> int:
     return size * (size + 2 * (most + 1) * slopes)
 
 
-def _affordable_nodes(instance: Instance, seconds: float) -> int:
+def _affordable_iterations(instance: Instance, deadline: Deadline) -> int:
     """A work limit for SCIP that ordinarily ends it before the clock does, so that runs repeat."""
     size = _model_size(instance) + 1
-    spare = min(seconds, 1e6) - min(seconds / 2, _SECONDS_TO_SEARCH) - size * _SECONDS_AT_THE_ROOT
-    return max(0, int(spare / (size * _SECONDS_IN_A_NODE)))
+    spare = min(deadline.seconds, 1e6) - deadline.work - _SECONDS_TO_LOAD
+    if spare < size * _SECONDS_AT_THE_ROOT:
+        return 0
+    return int(spare / (_SECONDS_AN_ITERATION + size * _MORE_SECONDS_AN_ITERATION))
 
 
-def _prove(progress: Progress, nodes: int | None) -> None:
+def _relax(progress: Progress) -> None:
+    """Solve the linear relaxation alone, for its bound."""
+    progress.deadline.check(_model_size(progress.instance) * _SECONDS_AT_THE_ROOT)
+    _prove(progress, 1, heuristics=False)
+
+
+def _prove(progress: Progress, iterations: int | None, *, heuristics: bool = True) -> None:
     # Compiling the model cannot be interrupted.
-    progress.deadline.check(needed=_model_size(progress.instance) * _SECONDS_TO_COMPILE)
+    progress.deadline.check(_model_size(progress.instance) * _SECONDS_TO_COMPILE)
     from waitbound.solvers.milp.run import prove
 
-    prove(progress, nodes)
+    prove(progress, iterations, heuristics=heuristics)
 
 
 def _verified(progress: Progress, schedule: Schedule, used: _Used) -> Result:

@@ -1,8 +1,13 @@
-"""The clock. Work limits decide when a search ends; this is only the safety net."""
+"""Two limits on a run: the work that fits its time, and the clock as a safety net.
+
+Work is counted in nominal seconds, estimated from the sizes of arrays. It is the same on every
+machine, so a run that ends by it repeats exactly. The estimates suit a core that is about a third
+slower than a current server's.
+"""
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 
 class _OutOfTimeError(Exception):
@@ -12,7 +17,9 @@ class _OutOfTimeError(Exception):
 class Deadline:
     def __init__(self, seconds: float) -> None:
         self.seconds = seconds
+        self.work = 0.0
         self.was_reached = False
+        """The clock, and not the work, has ended a step."""
         self._started = time.monotonic()
 
     @property
@@ -23,15 +30,22 @@ class Deadline:
     def left(self) -> float:
         return self.seconds - self.elapsed
 
-    def check(self, needed: float = 0.0) -> None:
-        """Leave the enclosing `guard` unless `needed` seconds remain."""
-        if self.left <= needed:
+    def allows(self, work: float = 0.0) -> bool:
+        """Count a piece of work, and say whether the run may go on."""
+        self.work += work
+        if self.work >= self.seconds:
+            return False
+        in_time = self.left > 0
+        self.was_reached |= not in_time
+        return in_time
+
+    def check(self, work: float = 0.0) -> None:
+        """Count a piece of work, and leave the enclosing `guard` unless the run may go on."""
+        if not self.allows(work):
             raise _OutOfTimeError
 
     @contextmanager
     def guard(self) -> Iterator[None]:
         """A block that `check` may end early."""
-        try:
+        with suppress(_OutOfTimeError):
             yield
-        except _OutOfTimeError:
-            self.was_reached = True

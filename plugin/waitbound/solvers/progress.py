@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from waitbound.model import Instance, Schedule, worst_cost
 from waitbound.model.result import OPTIMALITY_GAP
 from waitbound.solvers.deadline import Deadline
-from waitbound.solvers.timing import earliest_times, is_valid
+from waitbound.solvers.timing import earliest_times, is_valid, judging_work
 
 Step = Callable[[], object]
 
@@ -25,6 +25,7 @@ class Progress:
         """Keep the schedule if it is valid and cheaper, and say whether it was."""
         if schedule is None or not is_valid(self.instance, schedule):
             return False
+        self.deadline.work += judging_work(self.instance)
         cost = worst_cost(self.instance, schedule)
         if cost >= self.cost * (1 - 1e-12):
             return False

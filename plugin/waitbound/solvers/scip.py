@@ -25,19 +25,23 @@ class Outcome:
     finished: bool
     """SCIP ended by proof, and not at a limit."""
     cut_by_clock: bool
-    nodes: int = 0
+    iterations: int = 0
 
 
 def run_scip(
     problem: cp.Problem,
     *,
     time_limit: float,
-    node_limit: int | None = None,
+    iterations: int | None = None,
+    heuristics: bool = True,
     gap: float = 0.0,
     cutoff: float = math.inf,
     params: Mapping[str, Any] | None = None,
 ) -> Outcome:
-    """Minimise a linear problem, looking only below `cutoff`. The limit includes compiling."""
+    """Minimise a linear problem, looking only below `cutoff`. The time limit includes compiling.
+
+    `iterations` of the simplex method bound the work. Nodes would not: one can take minutes.
+    """
     ends = time.monotonic() + time_limit
     data, _, inverse = problem.get_problem_data(cp.SCIP)
     offset = float(inverse[-1]["offset"])
@@ -49,17 +53,21 @@ def run_scip(
     model.addObjoffset(offset)
     if cutoff < math.inf:
         model.setObjlimit(cutoff)
+    if not heuristics:
+        model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+    if iterations is not None:
+        _stop_after(model, iterations)
     model.setParams(
         {
             "limits/time": min(max(0.0, ends - time.monotonic()), 1e9),
-            "limits/totalnodes": -1 if node_limit is None else node_limit,
             "limits/gap": gap,
             **(params or {}),
         }
     )
     model.optimizeNogil()
     status = model.getStatus()
-    if status == "userinterrupt":
+    done = _iterations(model) if model.getNTotalNodes() else 0
+    if status == "userinterrupt" and (iterations is None or done < iterations):
         raise KeyboardInterrupt
     found = model.getNSols() > 0 and model.getSolObjVal(model.getBestSol()) <= cutoff
     if found:
@@ -71,8 +79,21 @@ def run_scip(
         bound=-math.inf if bound <= -model.infinity() else min(bound, cutoff),
         finished=status in ("optimal", "gaplimit", "infeasible"),
         cut_by_clock=status == "timelimit",
-        nodes=model.getNTotalNodes(),
+        iterations=done,
     )
+
+
+def _iterations(model: pyscipopt.Model) -> int:
+    return int(model.getNLPIterations() + model.getNStrongbranchLPIterations())
+
+
+def _stop_after(model: pyscipopt.Model, iterations: int) -> None:
+    def check(model: pyscipopt.Model, _event: object) -> None:
+        if _iterations(model) >= iterations:
+            model.interruptSolve()
+
+    events = pyscipopt.SCIP_EVENTTYPE
+    model.attachEventHandlerCallback(check, [events.LPSOLVED, events.NODESOLVED])
 
 
 def _add_columns(model: pyscipopt.Model, data: dict[str, Any]) -> list[Any]:

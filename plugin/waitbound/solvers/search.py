@@ -1,4 +1,4 @@
-"""The order in which the searches run. Each is bounded by work, whatever the time limit.
+"""The order in which the searches run. No step depends on the time limit.
 
 A longer limit therefore runs the same steps and more, so the result cannot get worse with it.
 """
@@ -19,16 +19,24 @@ from waitbound.solvers.starts import by_window, costless
 
 _NEAR, _FURTHER = 96, 768
 _HEATS = (0.003, 0.03, 0.01, 0.03, 0.003, 0.1, 0.01, 0.03, 0.001, 0.03, 0.01, 0.001)
+_WORTH_ANOTHER_ROUND, _PATIENCE = 5e-4, 120
+"""Rounds without such a gain end the search: six for 20 patients, and fewer as they cost more."""
 
 
-def search(progress: Progress, seed: int) -> None:
-    """Improve the schedule and the bound until they meet or the work is done."""
+def search(progress: Progress, seed: int, better_bound: Step | None = None) -> None:
+    """Improve the schedule and the bound until they meet or the work is done.
+
+    Our own bound is weak when idle costs rise, so `better_bound` then runs early in the search.
+    """
     kinds, rng = Kinds(progress.instance), np.random.default_rng(seed)
-    steps = _steps_by_sets if progress.instance.idle_never_rises else _steps_by_orders
+    if progress.instance.idle_never_rises:
+        steps = _steps_by_sets(progress, kinds, rng)
+    else:
+        steps = _steps_by_orders(progress, kinds, rng, better_bound)
     if overloaded(kinds):
         progress.raise_bound(np.inf)
         return
-    for step in steps(progress, kinds, rng):
+    for step in steps:
         progress.deadline.check()
         step()
         if progress.settled:
@@ -69,7 +77,9 @@ def _steps_by_sets(progress: Progress, kinds: Kinds, rng: np.random.Generator) -
             yield partial(search_near, progress, kinds, _guide(progress), _FURTHER)
 
 
-def _steps_by_orders(progress: Progress, kinds: Kinds, rng: np.random.Generator) -> Iterator[Step]:
+def _steps_by_orders(
+    progress: Progress, kinds: Kinds, rng: np.random.Generator, better_bound: Step | None
+) -> Iterator[Step]:
     if not progress.schedule:
         yield partial(find_any, progress, thorough=True)
     yield partial(offer_timed, progress, _guide(progress))
@@ -77,5 +87,12 @@ def _steps_by_orders(progress: Progress, kinds: Kinds, rng: np.random.Generator)
         yield partial(anneal_round, progress, kinds, _guide(progress), _HEATS[0], rng)
         yield partial(enumerate_orders, progress, kinds)
     yield partial(assignment_bound, progress, kinds)
-    for heat in _HEATS:
+    stalled = 0
+    for done, heat in enumerate(_HEATS):
+        if better_bound and done == 2:
+            yield better_bound
+        goal = progress.cost * (1 - _WORTH_ANOTHER_ROUND)
         yield partial(anneal_round, progress, kinds, _guide(progress), heat, rng)
+        stalled = 0 if progress.cost < goal else stalled + 1
+        if stalled * kinds.size >= _PATIENCE:
+            return

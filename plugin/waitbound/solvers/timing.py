@@ -38,6 +38,12 @@ def without_needless_waits(instance: Instance, schedule: Schedule) -> Schedule:
     return Schedule(schedule.order, tuple(times))
 
 
+def judging_work(instance: Instance) -> float:
+    """The nominal seconds that one exact evaluation takes."""
+    per_count = 2e-6 if isinstance(instance.idle_cost, float) else 1e-5
+    return len(instance.patients) * (1e-5 + per_count * instance.most_absent)
+
+
 def is_valid(instance: Instance, schedule: Schedule) -> bool:
     """Whether each patient is served once, in their window, on the grid and within their limit."""
     if sorted(schedule.order) != list(range(len(instance.patients))):

@@ -21,13 +21,17 @@ def anneal(
     heat: float,
     rng: np.random.Generator,
     deadline: Deadline,
+    work: float,
 ) -> Array:
-    """The best order seen. `heat` is the worsening that is readily accepted at first."""
+    """The best order seen.
+
+    `heat` is the worsening that is readily accepted at first, and `work` that of one step.
+    """
     current = best = start
     lowest = np.inf
     neighbours = min(NEIGHBOURS, 2 * len(start) ** 2)
     for temperature in heat * _COOLING ** np.linspace(0, 1, steps):
-        if deadline.left <= 0:
+        if not deadline.allows(work):
             break  # the caller still gets the best so far
         orders = current[_moves(len(start), neighbours, rng)]
         scores = score(orders)

@@ -12,6 +12,11 @@ _TINY = 1e-15  # in place of a zero cost in a divisor
 _ROUNDING = 1e-6
 
 
+def batch_work(kinds: Kinds, orders: int, passes: int) -> float:
+    """The nominal seconds that so many passes over a batch take."""
+    return passes * kinds.size * (5e-5 + 3.5e-9 * orders * (kinds.most + kinds.least + 8))
+
+
 class Batch:
     def __init__(self, kinds: Kinds, orders: Array) -> None:
         """`orders` holds kinds, one order in each column."""

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from waitbound.solvers.deadline import Deadline
 from waitbound.solvers.kinds import Array, Kinds
-from waitbound.solvers.local.batch import Batch
+from waitbound.solvers.local.batch import Batch, batch_work
 from waitbound.solvers.local.late_times import cheapest_times
 from waitbound.solvers.local.search import late_start
 from waitbound.solvers.progress import Progress
@@ -32,8 +33,7 @@ def enumerate_orders(progress: Progress, kinds: Kinds) -> None:
         return
     instance, deadline = kinds.instance, progress.deadline
     for orders in _all_orders(kinds.count, ()):
-        deadline.check()
-        while (orders := _sift(kinds, orders, progress.cutoff)).shape[1]:
+        while (orders := _sift(kinds, orders, progress.cutoff, deadline)).shape[1]:
             for done, order in enumerate(orders.T, 1):
                 deadline.check()
                 earliest = earliest_times(instance, kinds.patients(order))
@@ -43,15 +43,16 @@ def enumerate_orders(progress: Progress, kinds: Kinds) -> None:
                     break
             else:
                 break
-    deadline.check()  # a timing that the clock cut short proves nothing
+    deadline.check()  # a timing that was cut short proves nothing
     progress.raise_bound(progress.cutoff)
 
 
-def _sift(kinds: Kinds, orders: Array, cap: float) -> Array:
+def _sift(kinds: Kinds, orders: Array, cap: float, deadline: Deadline) -> Array:
     """The orders that may meet the cap, the most promising first."""
     batch = Batch(kinds, orders)
     times = late_start(batch)
     for _ in range(_SWEEPS):
+        deadline.check(batch_work(kinds, batch.count, passes=3))
         cost = batch.press(times, cap)
         kept = np.flatnonzero((cost <= cap + 1e-5) & (batch.lateness == 0))
         kept = kept[np.argsort(cost[kept], kind="stable")]

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from waitbound.model import Instance, Schedule, worst_cost
 from waitbound.model.cost import Adversary
 from waitbound.solvers.deadline import Deadline
-from waitbound.solvers.timing import is_valid
+from waitbound.solvers.timing import is_valid, judging_work
 
 _ROUNDING = 1e-9
 
@@ -28,7 +28,7 @@ def cheapest_times(
             best, ceiling, high = found, found.times, min(trial, worst_cost(instance, found))
         else:
             low = trial
-        if high - low <= 1e-6 * high + 1e-7 or deadline.left <= 0:
+        if high - low <= 1e-6 * high + 1e-7 or not deadline.allows(judging_work(instance) / 2):
             return best
         trial, step = max(high - step, (low + high) / 2), step * 4
 
@@ -39,12 +39,13 @@ def latest_times(
     """The latest valid times between `floor` and `ceiling` that cost at most `cap`, if any."""
     windows = (instance.patients[i].latest for i in floor.order)
     times = [t if end is None else min(t, end) for t, end in zip(ceiling, windows, strict=True)]
+    deadline.work += judging_work(instance)
     while lowered := _within_cost(instance, floor, times, cap + _ROUNDING):
         safe = _within_limits(instance, floor.order, lowered)
         if safe == lowered:
             return Schedule(floor.order, tuple(safe))
         times = list(safe)
-        deadline.check()
+        deadline.check(judging_work(instance))
     return None
 
 
@@ -97,7 +98,7 @@ def nudged(instance: Instance, schedule: Schedule, deadline: Deadline) -> Schedu
         for first, last, shift in (
             (i, j, s) for i in range(1, size) for j in {i + 1, size} for s in shifts
         ):
-            if deadline.left <= 0:
+            if not deadline.allows(judging_work(instance)):
                 return schedule
             times = (t + shift * (first <= i < last) for i, t in enumerate(schedule.times))
             trial = Schedule(schedule.order, tuple(times))

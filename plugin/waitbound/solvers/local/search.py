@@ -7,7 +7,7 @@ import numpy as np
 
 from waitbound.solvers.kinds import Array, Kinds
 from waitbound.solvers.local.annealing import NEIGHBOURS, anneal
-from waitbound.solvers.local.batch import Batch
+from waitbound.solvers.local.batch import Batch, batch_work
 from waitbound.solvers.local.late_times import cheapest_times, nudged
 from waitbound.solvers.progress import Progress
 from waitbound.solvers.timing import earliest_times
@@ -29,7 +29,8 @@ def anneal_round(
     rising = not kinds.instance.idle_never_rises and kinds.instance.idle_never_falls
     score = partial(_score, kinds, progress.cost if rising and progress.schedule else None)
     scale = kinds.idle.mean() * (kinds.longest - kinds.shortest).mean() + 1e-9
-    best = anneal(start, score, round_steps(kinds), heat * scale, rng, progress.deadline)
+    work = batch_work(kinds, NEIGHBOURS, passes=6 if rising else 3)
+    best = anneal(start, score, round_steps(kinds), heat * scale, rng, progress.deadline, work)
     offer_timed(progress, kinds.patients(best))
 
 

@@ -12,7 +12,7 @@ from waitbound.solvers.moves.wishes import Wishes
 
 
 def fewest_moves_by_milp(
-    wishes: Wishes, cap: float, nodes: int, deadline: Deadline
+    wishes: Wishes, cap: float, iterations: int, deadline: Deadline
 ) -> Iterator[Schedule]:
     """Each round's schedule. Those before the last may exceed the cap."""
     model = DayModel(wishes.kinds, whole_times=True, first_is_earliest=False)
@@ -27,6 +27,6 @@ def fewest_moves_by_milp(
         distance <= model.far * moved,
     ]
     objective = size * model.far * cp.sum(moved) + cp.sum(distance)
-    for outcome in Rounds(model, None, deadline, nodes).minimise(objective, rows, gap=0):
+    for outcome in Rounds(model, None, deadline, iterations).minimise(objective, rows, gap=0):
         if outcome.found:
             yield model.schedule()

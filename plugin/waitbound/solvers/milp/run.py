@@ -30,15 +30,18 @@ _PARAMS = {
     "presolving/maxrestarts": 0,
     "propagating/probing/maxprerounds": 0,
     "misc/usesymmetry": 0,
+    "branching/relpscost/sbiterofs": 5000,  # the work limit is not checked during strong branching
 }
 _NAMED_SCENARIOS = 4
+_ITERATIONS_TO_BUILD = 500
+"""As many take about as long as building the model again."""
 
 
-def prove(progress: Progress, nodes: int | None) -> None:
-    """Look below the best cost so far, in at most this many branch-and-bound nodes."""
+def prove(progress: Progress, iterations: int | None, *, heuristics: bool = True) -> None:
+    """Look below the best cost so far, for about this many simplex iterations."""
     instance = progress.instance
     model = DayModel(Kinds(instance), whole_times=not instance.idle_never_rises)
-    rounds = Rounds(model, progress.schedule, progress.deadline, nodes)
+    rounds = Rounds(model, progress.schedule, progress.deadline, iterations, heuristics=heuristics)
     for outcome in rounds.minimise(
         model.cost, [], OPTIMALITY_GAP / 2, lambda: progress.cutoff / model.unit
     ):
@@ -56,9 +59,16 @@ class Rounds:
     """Solves the model again with each worst scenario that it lacked, until none is missing."""
 
     def __init__(
-        self, model: DayModel, known: Schedule | None, deadline: Deadline, nodes: int | None
+        self,
+        model: DayModel,
+        known: Schedule | None,
+        deadline: Deadline,
+        iterations: int | None,
+        *,
+        heuristics: bool = True,
     ) -> None:
-        self._model, self._deadline, self._nodes = model, deadline, nodes
+        self._model, self._deadline = model, deadline
+        self._left, self._heuristics = iterations, heuristics
         self._rows, self._seen = model.rows(), set[tuple[int, ...]]()
         kinds = model.kinds
         self._exact = True
@@ -84,16 +94,17 @@ class Rounds:
             outcome = run_scip(
                 cp.Problem(cp.Minimize(objective), self._rows + rows),
                 time_limit=self._deadline.left * 0.97,
-                node_limit=self._nodes,
+                iterations=self._left,
+                heuristics=self._heuristics,
                 gap=gap,
                 cutoff=cutoff(),
                 params=_PARAMS,
             )
             self._deadline.was_reached |= outcome.cut_by_clock
             yield outcome
-            if self._nodes is not None:
-                self._nodes = max(0, self._nodes - outcome.nodes - 20)
-            if self._exact or not (outcome.found and outcome.finished) or self._nodes == 0:
+            if self._left is not None:
+                self._left = max(0, self._left - outcome.iterations - _ITERATIONS_TO_BUILD)
+            if self._exact or not (outcome.found and outcome.finished) or self._left == 0:
                 return
             absent = worst_scenario(self._model.kinds.instance, self._model.schedule()).absent
             if absent in self._seen:

@@ -7,8 +7,8 @@ import numpy as np
 from waitbound.model import Instance, Schedule
 from waitbound.solvers.deadline import Deadline
 from waitbound.solvers.kinds import Array, Kinds
-from waitbound.solvers.local.annealing import anneal
-from waitbound.solvers.local.batch import Batch
+from waitbound.solvers.local.annealing import NEIGHBOURS, anneal
+from waitbound.solvers.local.batch import Batch, batch_work
 from waitbound.solvers.local.search import late_start, round_steps
 from waitbound.solvers.moves.goal import FewMoves
 from waitbound.solvers.moves.retiming import drawn_closer, pinned_in_turn, within
@@ -18,7 +18,7 @@ from waitbound.solvers.sets.outlook import look_ahead
 from waitbound.solvers.sets.paths import best_path
 
 _SETS, _PATHS = 100_000, 24_000  # over all positions
-_MILP_UP_TO, _MILP_NODES = 8, 2000
+_MILP_UP_TO, _MILP_ITERATIONS = 8, 30_000
 
 
 def fewest_moves(
@@ -57,7 +57,7 @@ class _Search:
         if not instance.idle_never_rises and len(instance.patients) <= _MILP_UP_TO:
             from waitbound.solvers.milp.moves import fewest_moves_by_milp
 
-            yield from fewest_moves_by_milp(self._wishes, cap, _MILP_NODES, deadline)
+            yield from fewest_moves_by_milp(self._wishes, cap, _MILP_ITERATIONS, deadline)
 
     def _penalty(self, schedule: Schedule) -> float:
         kind = self._wishes.kinds.of_patient[list(schedule.order)]
@@ -66,7 +66,7 @@ class _Search:
     def offer(self, schedule: Schedule | None) -> None:
         if schedule is None or (penalty := self._penalty(schedule)) >= self.penalty:
             return
-        if within(self._instance, schedule, self._cap):
+        if within(self._instance, schedule, self._cap, self._deadline):
             self.best, self.penalty = schedule, penalty
 
     def _as_wished(self) -> Schedule:
@@ -103,8 +103,9 @@ class _Search:
         kinds = self._wishes.kinds
         start = kinds.of_patient[list(self.best.order)]
         steps, heat = round_steps(kinds) // 2 + 1, self._wishes.per_move / 10
+        work = batch_work(kinds, NEIGHBOURS, passes=8)
         order = anneal(
-            start, lambda orders: self._timed(orders)[1], steps, heat, rng, self._deadline
+            start, lambda orders: self._timed(orders)[1], steps, heat, rng, self._deadline, work
         )
         times = self._timed(order[:, None])[0][:, 0]
         return Schedule(kinds.patients(order), tuple(map(int, times)))

@@ -5,11 +5,15 @@ import math
 from waitbound.model import Instance, Schedule, worst_cost
 from waitbound.solvers.deadline import Deadline
 from waitbound.solvers.local.late_times import latest_times
-from waitbound.solvers.timing import earliest_times, is_valid
+from waitbound.solvers.timing import earliest_times, is_valid, judging_work
 
 
-def within(instance: Instance, schedule: Schedule, cap: float) -> bool:
-    return is_valid(instance, schedule) and worst_cost(instance, schedule) <= cap
+def within(instance: Instance, schedule: Schedule, cap: float, deadline: Deadline) -> bool:
+    deadline.work += 3e-6 * len(schedule.order)
+    if not is_valid(instance, schedule):
+        return False
+    deadline.work += judging_work(instance)
+    return worst_cost(instance, schedule) <= cap
 
 
 def pinned_in_turn(
@@ -22,7 +26,7 @@ def pinned_in_turn(
     pinned, unbounded = instance, [math.inf] * len(schedule.order)
     for index in schedule.order:
         patient, time = instance.patients[index], instance.patients[index].preferred
-        if time is None or deadline.left <= 0:
+        if time is None or not deadline.allows(1e-5 * len(schedule.order)):
             continue
         patients = list(pinned.patients)
         latest = time if patient.latest is None else min(time, patient.latest)
@@ -50,10 +54,10 @@ def drawn_closer(
         step = step if wish > time else -step
         reached, failed = 0, (2 * (wish - time) + step) // (2 * step) + 1
         trial = failed - 1
-        while failed - reached > 1 and deadline.left > 0:
+        while failed - reached > 1 and deadline.allows():
             times = list(schedule.times)
             times[position] = time + trial * step
-            if within(instance, moved := Schedule(schedule.order, tuple(times)), cap):
+            if within(instance, moved := Schedule(schedule.order, tuple(times)), cap, deadline):
                 schedule, reached = moved, trial
             else:
                 failed = trial

@@ -82,7 +82,7 @@ def build_lattice(
     layers: list[Layer] = []
     complete = True
     for position in range(kinds.size):
-        deadline.check()
+        deadline.check(3e-4 + 1.5e-8 * nodes.left.size)
         source, kind = _open_steps(kinds, nodes, links)
         stray = places[kind, nodes.left[source, kind]] - position
         near = stray <= reach
@@ -98,7 +98,7 @@ def build_lattice(
         if not len(kind):
             return Lattice(kinds, [], complete)
 
-        deadline.check()
+        deadline.check(len(kind) * (3e-7 + 4e-8 * kinds.least + 4e-9 * len(kinds.count)))
         key = nodes.key[:, source] + units[:, kind]
         by_key, heads, target = _merge(key)
         one = by_key[heads]

@@ -56,7 +56,7 @@ def look_ahead(lattice: Lattice, deadline: Deadline) -> tuple[list[Stage], float
     alive, soonest = np.ones(1, dtype=bool), np.zeros(1)
     stages = []
     for position, whole in reversed(list(enumerate(lattice.layers))):
-        deadline.check()
+        deadline.check(2e-4 + len(whole.kind) * (1.5e-7 + 3.5e-8 * kinds.most))
         layer = whole.take(alive[whole.target])
         alive = np.diff(layer.first) > 0
         if not alive.any():

@@ -68,9 +68,11 @@ def best_path(
     labels = _Labels(root, root, root, zero, zero, zero, zero, kinds.first_ends(1), values)
     floor, trail = np.inf if goal else cap, []
     for stage in stages:
-        deadline.check()
+        deadline.check(8e-4 + _branches(stage, labels) * (2e-7 + 4e-8 * kinds.most))
         labels = _extend(stage, labels, cap, goal)
+        chosen = len(labels.node) if goal else 0
         labels, dropped = _narrow(labels, _CANDIDATES_PER_PLACE * width, goal)
+        deadline.check(2e-6 * chosen + len(labels.node) * (1e-6 + 1.3e-7 * values[..., 0].size))
         labels = _with_values(stage, labels, values, goal)
         if not (fits := labels.bound <= cap).any():
             return None, min(floor, dropped)
@@ -91,6 +93,10 @@ def _slopes(kinds: Kinds, position: int) -> Array:
     """The distinct idle costs from this position on, the next one first."""
     ahead = np.unique(kinds.idle[position:])[::-1]
     return ahead if kinds.size <= _ALL_SLOPES_UP_TO else ahead[:_SLOPES_BEYOND]
+
+
+def _branches(stage: Stage, labels: _Labels) -> int:
+    return int(np.diff(stage.layer.first)[labels.node].sum())
 
 
 def _extend(stage: Stage, labels: _Labels, cap: float, goal: Goal | None) -> _Labels:

@@ -36,7 +36,7 @@ def search_tail(progress: Progress, kinds: Kinds, most_sets: int) -> None:
         if (members := tuple(sorted(tail))) in seen:
             continue
         seen.add(members)
-        progress.deadline.check()
+        progress.deadline.check(1e-4 + 2e-6 * len(kinds.count))
         left = kinds.count - np.bincount(np.array(tail, dtype=int), minlength=len(kinds.count))
         terms = _terms(kinds, left, forgiven[size - 1])
         for kind in np.flatnonzero((left > 0) & (terms < progress.cost)).tolist():

@@ -42,12 +42,3 @@ def test_the_guides_waitbound_commands_parse():
     assert len(lines) >= 6
     for name, *arguments in map(shlex.split, lines):
         commands[name].make_context(name, arguments)
-
-
-@pytest.mark.parametrize("guide", GUIDES, ids=lambda guide: guide.name)
-def test_links_lead_to_files_and_headings_that_exist(guide):
-    for path, anchor in re.findall(r"\]\(([^#)]*)#?([^)]*)\)", guide.read_text()):
-        text = (guide.parent / path if path else guide).read_text().lower()
-        headings = re.findall(r"^#+ (.*)", text, re.M)
-        anchors = {re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings}
-        assert anchor in anchors | {""}

@@ -6,11 +6,12 @@ serve one who is due just as it starts. Both keep every promise, but staff would
 
 from dataclasses import replace
 
-from waitbound.booking.placing import Budget, Placement, attempt, keeps_every_rule
+from waitbound.booking.placing import Budget, Placement, attempt
 from waitbound.booking.problem import Pause, Problem
 from waitbound.booking.visits import Visit
 from waitbound.model import Instance, Schedule, earliest_starts, worst_cost
 from waitbound.model.instance import MAX_TIME
+from waitbound.solvers.timing import is_valid
 
 _ROUNDING = 1e-6
 
@@ -84,7 +85,7 @@ def _narrowed(
 
 def _no_dearer(placed: Placement, schedule: Schedule) -> Placement | None:
     """The placement with this schedule instead, if that is as good."""
-    if not keeps_every_rule(placed.instance, schedule):
+    if not is_valid(placed.instance, schedule):
         return None
     cost = worst_cost(placed.instance, schedule)
     if cost > (placed.result.worst_cost or 0) + _ROUNDING:

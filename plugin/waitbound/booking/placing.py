@@ -6,13 +6,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from waitbound.booking.problem import Pause, Problem
-from waitbound.model import (
-    Instance,
-    Result,
-    Schedule,
-    worst_waits,
-)
+from waitbound.model import Instance, Result, Schedule
 from waitbound.solvers import lengthen_limits, solve
+from waitbound.solvers.timing import is_valid
 
 
 class Budget:
@@ -74,22 +70,6 @@ def lengthened(problem: Problem, budget: Budget) -> Instance | None:
     return None
 
 
-def keeps_every_rule(instance: Instance, schedule: Schedule) -> bool:
-    """Whether each job comes once, in its window, on its grid and within its limit."""
-    return (
-        sorted(schedule.order) == list(range(len(instance.patients)))
-        and list(schedule.times) == sorted(schedule.times)
-        and all(
-            patient.earliest <= at <= (at if patient.latest is None else patient.latest)
-            and at == instance.round_up(patient, at)
-            and wait <= patient.max_wait
-            for (patient, at), wait in zip(
-                schedule.appointments(instance), worst_waits(instance, schedule), strict=True
-            )
-        )
-    )
-
-
 def order_matters(instance: Instance, schedule: Schedule) -> list[int]:
     """The positions that share their time with the next, and must not change places with it."""
     order, times = schedule.order, schedule.times
@@ -97,7 +77,7 @@ def order_matters(instance: Instance, schedule: Schedule) -> list[int]:
         i
         for i in range(len(order) - 1)
         if times[i] == times[i + 1]
-        and not keeps_every_rule(
+        and not is_valid(
             instance, Schedule((*order[:i], order[i + 1], order[i], *order[i + 2 :]), times)
         )
     ]

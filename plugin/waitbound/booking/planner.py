@@ -7,7 +7,7 @@ from waitbound.booking.breaks import clear_of_breaks
 from waitbound.booking.day import Day
 from waitbound.booking.figures import as_booked, in_minutes, schedule_warnings, slots_and_breaks
 from waitbound.booking.languages import Languages
-from waitbound.booking.placing import Budget, Placement, keeps_every_rule, place
+from waitbound.booking.placing import Budget, Placement, place
 from waitbound.booking.plan import Plan, Skipped, Withdrawn
 from waitbound.booking.plan_id import plan_id_of
 from waitbound.booking.policy import Policy
@@ -15,6 +15,7 @@ from waitbound.booking.problem import Problem, frame
 from waitbound.booking.rejection import no_schedule_fits, no_time_fits
 from waitbound.booking.roster import faults_of
 from waitbound.model import Result, worst_cost, worst_overtime
+from waitbound.solvers.timing import is_valid
 
 
 def plan_day(
@@ -79,7 +80,7 @@ def _scheduled(
     problem: Problem, placed: Placement, languages: Languages
 ) -> tuple[dict[str, Any], list[str]]:
     schedule = placed.schedule
-    if not keeps_every_rule(placed.instance, schedule):
+    if not is_valid(placed.instance, schedule):
         raise AssertionError("the solver's schedule breaks a rule of the day")
     booked = as_booked(problem, schedule.order)
     slots, breaks = slots_and_breaks(

@@ -92,9 +92,8 @@ def _minimise(progress: Progress, method: Method, seed: int) -> _Used:
             _prove(progress, None)
         elif method == "auto" and iterations and not progress.settled:
             cost = progress.cost
-            # After our own search, SCIP's heuristics help only with costs that go up and down.
-            monotone = instance.idle_never_rises or instance.idle_never_falls
-            _prove(progress, iterations, heuristics=not (monotone and progress.schedule))
+            # When idle costs rise, the schedules that SCIP guesses lead to missing scenarios.
+            _prove(progress, iterations, heuristics=not instance.idle_never_rises)
             used = "milp" if progress.settled or progress.cost < cost else used
     return used
 

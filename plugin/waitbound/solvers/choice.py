@@ -17,7 +17,7 @@ _Used = Literal["rule", "search", "milp"]
 _SHARE_FOR_MOVES = 0.25
 _QUICK_PATIENTS, _QUICK_ITERATIONS, _QUICK_SIZE = 40, 20_000, 2500
 # Nominal seconds. The last three are for each unit of the model's size.
-_SECONDS_TO_LOAD, _SECONDS_AN_ITERATION = 2, 1e-4
+_SECONDS_TO_LOAD, _SECONDS_AN_ITERATION = 2, 2e-4
 _SECONDS_TO_COMPILE, _SECONDS_AT_THE_ROOT, _MORE_SECONDS_AN_ITERATION = 1e-4, 2e-3, 1.5e-7
 
 

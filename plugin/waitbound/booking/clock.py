@@ -6,7 +6,7 @@ clock, which is an hour out across a clock change; with fixed offsets it is alwa
 
 import datetime as dt
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from importlib.resources import files
 from zoneinfo import ZoneInfo
 
@@ -43,6 +43,7 @@ def zone(name: str | None) -> ZoneInfo:
     return _load(key)
 
 
+@lru_cache(maxsize=4096)
 def clock_change(naive: dt.datetime, site: ZoneInfo) -> str | None:
     """Why this local time names no single moment, if it does not."""
     first, second = site.utcoffset(naive.replace(fold=0)), site.utcoffset(naive.replace(fold=1))
@@ -66,6 +67,7 @@ def localize(moment: dt.datetime, site: ZoneInfo) -> dt.datetime:
     return at(moment.timestamp(), site)
 
 
+@lru_cache(maxsize=4096)
 def at(epoch_seconds: float, site: ZoneInfo) -> dt.datetime:
     """The site's local time at this instant."""
     local = dt.datetime.fromtimestamp(epoch_seconds, site)

@@ -9,6 +9,7 @@ import hashlib
 import json
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 from waitbound.booking.notification_policy import NotificationPolicy
 from waitbound.booking.plan import Plan
@@ -32,7 +33,12 @@ def calendar(entry: CalendarEntry, plan: Plan, settings: NotificationPolicy) -> 
     """Revisions are counted for each resource and date, so the UID is bound to both."""
     name = json.dumps([plan.resource, plan.date.isoformat(), entry.booking])
     # The true time would make a replay differ. This one still rises with the revision.
-    stamp = dt.datetime.combine(plan.date - dt.timedelta(days=1), dt.time(), dt.UTC)
+    stamp = (
+        dt.datetime.combine(plan.date, dt.time(), dt.UTC).timestamp() - 24 * 3600 + plan.revision
+    )
+    start = (
+        f":{_utc(entry.start.timestamp())}" if entry.start else f";VALUE=DATE:{plan.date:%Y%m%d}"
+    )
     lines = [
         "BEGIN:VCALENDAR",
         "VERSION:2.0",
@@ -41,11 +47,11 @@ def calendar(entry: CalendarEntry, plan: Plan, settings: NotificationPolicy) -> 
         "BEGIN:VEVENT",
         f"UID:{hashlib.sha256(name.encode()).hexdigest()[:32]}@waitbound",
         f"SEQUENCE:{plan.revision - 1}",
-        f"DTSTAMP:{_utc(stamp + dt.timedelta(seconds=plan.revision))}",
-        f"DTSTART:{_utc(entry.start)}" if entry.start else f"DTSTART;VALUE=DATE:{plan.date:%Y%m%d}",
+        f"DTSTAMP:{_utc(stamp)}",
+        f"DTSTART{start}",
     ]
     if entry.start and entry.end and entry.end > entry.start:
-        lines.append(f"DTEND:{_utc(entry.end)}")
+        lines.append(f"DTEND:{_utc(entry.end.timestamp())}")
     lines += [_text("SUMMARY", entry.subject), _text("DESCRIPTION", entry.message)]
     if settings.location:
         lines.append(_text("LOCATION", settings.location))
@@ -57,11 +63,13 @@ def calendar(entry: CalendarEntry, plan: Plan, settings: NotificationPolicy) -> 
     )
 
 
-def _utc(moment: dt.datetime) -> str:
-    at = moment.astimezone(dt.UTC)
+@lru_cache(maxsize=4096)
+def _utc(epoch_seconds: float) -> str:
+    at = dt.datetime.fromtimestamp(epoch_seconds, dt.UTC)
     return f"{at.year:04}{at.month:02}{at.day:02}T{at.hour:02}{at.minute:02}{at.second:02}Z"
 
 
+@lru_cache(maxsize=4096)
 def _text(name: str, value: str) -> str:
     escaped = value.replace("\\", "\\\\").replace(";", "\\;").replace(",", "\\,")
     if not escaped.isprintable():

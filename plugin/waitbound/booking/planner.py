@@ -14,7 +14,7 @@ from waitbound.booking.policy import Policy
 from waitbound.booking.problem import Problem, frame
 from waitbound.booking.rejection import no_schedule_fits, no_time_fits
 from waitbound.booking.roster import faults_of
-from waitbound.model import Result, worst_cost, worst_overtime
+from waitbound.model import Result, worst_overtime
 from waitbound.solvers.timing import is_valid
 
 
@@ -86,7 +86,7 @@ def _scheduled(
     slots, breaks = slots_and_breaks(
         problem, schedule, booked.waits, lambda visit: languages.of(visit.booking)
     )
-    cost = worst_cost(problem.instance, schedule)
+    cost = placed.result.worst_cost or 0
     outcome = {
         "slots": slots,
         "breaks": breaks,

@@ -40,18 +40,27 @@ del _SANDBOX.filters["random"]
 
 
 @lru_cache(maxsize=256)
-def _compiled(source: str) -> Template:
-    return _SANDBOX.from_string(source)
+def _compiled(source: str) -> tuple[Template, tuple[str, ...]]:
+    """The template, and the variables that it uses."""
+    used = meta.find_undeclared_variables(_SANDBOX.parse(source))
+    return _SANDBOX.from_string(source), tuple(sorted(used))
 
 
 def render(source: str, variables: Mapping[str, object]) -> str:
-    return _compiled(source).render(variables).strip()
+    return _rendered(source, *[variables[name] for name in _compiled(source)[1]])
+
+
+@lru_cache(maxsize=4096, typed=True)
+def _rendered(source: str, *values: object) -> str:
+    """A day's patients share a subject, and its scanners share most messages."""
+    template, names = _compiled(source)
+    return template.render(dict(zip(names, values, strict=True))).strip()
 
 
 def template_fault(source: str) -> str | None:
     """What is wrong with a template, if anything."""
     try:
-        unknown = meta.find_undeclared_variables(_SANDBOX.parse(source)) - EXAMPLE.keys()
+        unknown = set(_compiled(source)[1]) - EXAMPLE.keys()
         if unknown:
             return f"{min(unknown)} is not a variable; there are {', '.join(EXAMPLE)}"
         for changed, revision in product((True, False), (1, 2)):

@@ -17,14 +17,19 @@ class LatestEnds:
 
     def before(self, patient: Patient) -> int:
         """The latest end in scenarios where this patient is next and comes; 0 if there are none."""
+        if not self._least:
+            return self._ends[0]
         missed = max(0, self._least - (self._optional_left - patient.may_miss))
         return self._ends[missed] if missed < len(self._ends) else 0
 
     def serve(self, patient: Patient, time: int) -> None:
+        self._optional_left -= patient.may_miss
+        if not self._least:
+            self._ends[0] = max(self._ends[0], time) + patient.longest
+            return
         starts = [max(end, time) for end in self._ends]
         self._ends = [start + patient.longest for start in starts]
-        self._optional_left -= patient.may_miss
-        if patient.may_miss and self._least:
+        if patient.may_miss:
             self._ends[1:] = map(max, [*self._ends[1:], 0], starts[: self._least])
 
     @property

@@ -59,15 +59,11 @@ def _event(
     member: str = "data",
 ) -> bytes:
     """`data` is JSON text already, and is put in as it is."""
-    attributes = {
-        "specversion": "1.0",
-        "type": type_,
-        "source": settings.event_source,
-        "id": id_,
-        "datacontenttype": content_type,
-        "revision": revision,
-    }
-    return f'{_dumps(attributes)[:-1]},"{member}":{data}}}'.encode()
+    return (
+        f'{{"specversion":"1.0","type":{_dumps(type_)},"source":{_dumps(settings.event_source)},'
+        f'"id":{_dumps(id_)},"datacontenttype":{_dumps(content_type)},"revision":{revision:d},'
+        f'"{member}":{data}}}'
+    ).encode()
 
 
 def _data_member(payload: bytes, content_type: str) -> tuple[str, str]:

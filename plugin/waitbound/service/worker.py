@@ -51,6 +51,8 @@ class Worker:
         self._process: Process | None = None
         self._opened: Record | None = None
         self._contents = Contents()
+        self._ahead = False
+        """The process has begun the record's first task unasked, which saves a round trip."""
 
     async def open(self, record: Record) -> Contents:
         """What the record asks for."""
@@ -74,6 +76,7 @@ class Worker:
                 stdin=PIPE,
                 stdout=PIPE,
                 env=_ONE_THREAD | dict(os.environ),
+                limit=2**20,  # reading a day's answer then never pauses the pipe
                 start_new_session=True,  # SCIP would take a terminal's Ctrl-C for its time limit
             )
             try:
@@ -84,7 +87,7 @@ class Worker:
         raise GiveUpError("the worker process cannot start")
 
     async def stop(self) -> int | None:
-        process, self._process, self._opened = self._process, None, None
+        process, self._process, self._opened, self._ahead = self._process, None, None, False
         if process is None:
             return None
         with suppress(ProcessLookupError):
@@ -105,27 +108,32 @@ class Worker:
             attempt += 1
 
     async def _attempt(self, record: Record, index: int | None, time_limit: float) -> Any:
-        await self.start()
+        if not self._ahead:  # or a process that has died meanwhile would not count as an attempt
+            await self.start()
         deadline = self._settings.worker_deadline
         if self._opened is not record:
             await self._checkpoint()
-            self._contents = await self._ask(record, deadline(self._reading_limit))
-            self._opened = record
+            self._contents = await self._ask((record, not index), deadline(self._reading_limit))
+            self._opened, self._ahead = record, not index and bool(self._contents.tasks)
         if index is None:
             return None
-        await self._checkpoint()
-        answer = await self._ask(index, deadline(time_limit))
+        ahead, self._ahead = self._ahead, False
+        if not ahead:
+            await self._checkpoint()
+        answer = await self._ask(None if ahead else index, deadline(time_limit))
         if isinstance(answer, SetAsideError):
             raise answer
         return answer
 
     async def _ask(self, request: object, seconds: float) -> Any:
+        """With no request, only wait for the answer that is under way."""
         process = self._process
         assert process and process.stdin and process.stdout  # noqa: PT018
         try:
             async with asyncio.timeout(seconds):
-                process.stdin.write(frame(request))
-                await process.stdin.drain()
+                if request is not None:
+                    process.stdin.write(frame(request))
+                    await process.stdin.drain()
                 (size,) = SIZE.unpack(await process.stdout.readexactly(SIZE.size))
                 return pickle.loads(await process.stdout.readexactly(size))
         except TimeoutError:

@@ -32,14 +32,24 @@ def main(parent: int) -> None:
     desk = Desk(settings, policy, time_limit)
     warm_up()
     gc.freeze()  # or each full collection walks all of CVXPY
+    gc.set_threshold(20_000)
     # What a library or a site's adapter prints from here on could be about a patient.
     _silence(2)
-    answer: object = None
+    _send(answers, None)
     while True:
-        answers.write(frame(answer))
-        answers.flush()
         request = _receive(requests)
-        answer = desk.do(request) if isinstance(request, int) else desk.open(request)
+        if isinstance(request, int):
+            _send(answers, desk.do(request))
+            continue
+        record, go_ahead = request
+        _send(answers, contents := desk.open(record))
+        if go_ahead and contents.tasks:
+            _send(answers, desk.do(0))
+
+
+def _send(answers: IO[bytes], answer: object) -> None:
+    answers.write(frame(answer))
+    answers.flush()
 
 
 def _receive(requests: IO[bytes]) -> Any:

@@ -19,7 +19,7 @@ class Deadline:
         self.seconds = seconds
         self.work = 0.0
         self.was_reached = False
-        """The clock, and not the work, has ended a step."""
+        """The clock has ended a step."""
         self._started = time.monotonic()
 
     @property
@@ -33,11 +33,9 @@ class Deadline:
     def allows(self, work: float = 0.0) -> bool:
         """Count a piece of work, and say whether the run may go on."""
         self.work += work
-        if self.work >= self.seconds:
-            return False
         in_time = self.left > 0
         self.was_reached |= not in_time
-        return in_time
+        return in_time and self.work < self.seconds
 
     def check(self, work: float = 0.0) -> None:
         """Count a piece of work, and leave the enclosing `guard` unless the run may go on."""

@@ -45,6 +45,10 @@ class Pod:
         return self
 
     def __exit__(self, *_):
+        if self._process.poll() is None:
+            # Changing user clears the signal by which the service would end with its launcher.
+            for child in psutil.Process(self._process.pid).children():
+                child.kill()
         self._process.kill()
         self._process.wait()
         shutil.rmtree(self._root)

@@ -40,7 +40,7 @@ def run_scip(
 ) -> Outcome:
     """Minimise a linear problem, looking only below `cutoff`. The time limit includes compiling.
 
-    `iterations` of the simplex method bound the work. Nodes would not: one can take minutes.
+    `iterations` of the simplex method bound the work. Nodes would not: one can outlast the clock.
     """
     ends = time.monotonic() + time_limit
     data, _, inverse = problem.get_problem_data(cp.SCIP)

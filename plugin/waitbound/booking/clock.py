@@ -43,10 +43,10 @@ def zone(name: str | None) -> ZoneInfo:
     return _load(key)
 
 
-@lru_cache(maxsize=4096)
 def clock_change(naive: dt.datetime, site: ZoneInfo) -> str | None:
-    """Why this local time names no single moment, if it does not."""
-    first, second = site.utcoffset(naive.replace(fold=0)), site.utcoffset(naive.replace(fold=1))
+    """Why this local time names no single moment, if it does not. Any offset is ignored."""
+    first = site.utcoffset(naive.replace(fold=0) if naive.fold else naive)
+    second = site.utcoffset(naive.replace(fold=1))
     if first == second or first is None or second is None:
         return None
     if first < second:
@@ -70,8 +70,8 @@ def localize(moment: dt.datetime, site: ZoneInfo) -> dt.datetime:
 @lru_cache(maxsize=4096)
 def at(epoch_seconds: float, site: ZoneInfo) -> dt.datetime:
     """The site's local time at this instant."""
-    local = dt.datetime.fromtimestamp(epoch_seconds, site)
-    return local.replace(tzinfo=_fixed(local.utcoffset()), fold=0)
+    offset = dt.datetime.fromtimestamp(epoch_seconds, site).utcoffset()
+    return dt.datetime.fromtimestamp(epoch_seconds, _fixed(offset))
 
 
 @cache

@@ -39,7 +39,7 @@ class Message(BaseModel):
     def _without_blanks(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        return {key: value for key, value in given.items() if value is not None and value != ""}
+        return {key: value for key, value in given.items() if value or value not in (None, "")}
 
 
 class Section(BaseModel):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from waitbound.booking.breaks import in_breaks
@@ -13,6 +14,7 @@ from waitbound.booking.visits import Visit, seconds_down, seconds_up
 from waitbound.model import Schedule, earliest_starts, worst_cost, worst_overtime, worst_waits
 
 
+@lru_cache(maxsize=1024, typed=True)  # rounding to decimals is slow, and waits repeat
 def in_minutes(seconds: float) -> float:
     return round(seconds / 60, 4)
 

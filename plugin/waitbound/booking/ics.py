@@ -8,6 +8,7 @@ import datetime as dt
 import hashlib
 import json
 import re
+import time
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -30,43 +31,62 @@ class CalendarEntry:
 
 
 def calendar(entry: CalendarEntry, plan: Plan, settings: NotificationPolicy) -> str:
-    """Revisions are counted for each resource and date, so the UID is bound to both."""
-    name = json.dumps([plan.resource, plan.date.isoformat(), entry.booking])
-    # The true time would make a replay differ. This one still rises with the revision.
-    stamp = (
-        dt.datetime.combine(plan.date, dt.time(), dt.UTC).timestamp() - 24 * 3600 + plan.revision
+    """The iCalendar object for one entry of this plan."""
+    start, end = (None if at is None else at.timestamp() for at in (entry.start, entry.end))
+    return Calendar(plan, settings).entry(
+        entry.booking, entry.subject, entry.message, start, end, cancelled=entry.cancelled
     )
-    start = (
-        f":{_utc(entry.start.timestamp())}" if entry.start else f";VALUE=DATE:{plan.date:%Y%m%d}"
-    )
-    lines = [
-        "BEGIN:VCALENDAR",
-        "VERSION:2.0",
-        "PRODID:-//waitbound//waitbound//EN",
-        f"METHOD:{'CANCEL' if entry.cancelled else 'PUBLISH'}",
-        "BEGIN:VEVENT",
-        f"UID:{hashlib.sha256(name.encode()).hexdigest()[:32]}@waitbound",
-        f"SEQUENCE:{plan.revision - 1}",
-        f"DTSTAMP:{_utc(stamp)}",
-        f"DTSTART{start}",
-    ]
-    if entry.start and entry.end and entry.end > entry.start:
-        lines.append(f"DTEND:{_utc(entry.end.timestamp())}")
-    lines += [_text("SUMMARY", entry.subject), _text("DESCRIPTION", entry.message)]
-    if settings.location:
-        lines.append(_text("LOCATION", settings.location))
-    if settings.organizer:
-        lines.append(_folded(f"ORGANIZER:mailto:{settings.organizer}"))
-    status = "CANCELLED" if entry.cancelled else "CONFIRMED"
-    return "\r\n".join(
-        [*lines, f"STATUS:{status}", "CLASS:PRIVATE", "END:VEVENT", "END:VCALENDAR", ""]
-    )
+
+
+class Calendar:
+    """Writes the entries of one plan."""
+
+    def __init__(self, plan: Plan, settings: NotificationPolicy) -> None:
+        # Revisions are counted for each resource and date, so the UID is bound to both.
+        self._day = f"{json.dumps(plan.resource)}, {json.dumps(plan.date.isoformat())}"
+        # The true time would make a replay differ. This one still rises with the revision.
+        midnight = dt.datetime.combine(plan.date, dt.time(), dt.UTC).timestamp()
+        stamp = _utc(midnight - 24 * 3600 + plan.revision)
+        self._version = f"SEQUENCE:{plan.revision - 1}\r\nDTSTAMP:{stamp}\r\n"
+        self._all_day = f"DTSTART;VALUE=DATE:{plan.date:%Y%m%d}\r\n"
+        self._site = _text("LOCATION", settings.location) if settings.location else ""
+        if settings.organizer:
+            self._site += _folded(f"ORGANIZER:mailto:{settings.organizer}")
+
+    def entry(
+        self,
+        booking: str,
+        subject: str,
+        message: str,
+        start: float | None,
+        end: float | None = None,
+        *,
+        cancelled: bool = False,
+    ) -> str:
+        """`start` and `end` are seconds since 1970. With no start, the entry takes the day."""
+        name = f"[{self._day}, {json.dumps(booking)}]"
+        times = self._all_day if start is None else f"DTSTART:{_utc(start)}\r\n"
+        if start is not None and end is not None and end > start:
+            times += f"DTEND:{_utc(end)}\r\n"
+        return (
+            "BEGIN:VCALENDAR\r\n"
+            "VERSION:2.0\r\n"
+            "PRODID:-//waitbound//waitbound//EN\r\n"
+            f"METHOD:{'CANCEL' if cancelled else 'PUBLISH'}\r\n"
+            "BEGIN:VEVENT\r\n"
+            f"UID:{hashlib.sha256(name.encode()).hexdigest()[:32]}@waitbound\r\n"
+            f"{self._version}{times}"
+            f"{_text('SUMMARY', subject)}{_text('DESCRIPTION', message)}{self._site}"
+            f"STATUS:{'CANCELLED' if cancelled else 'CONFIRMED'}\r\n"
+            "CLASS:PRIVATE\r\n"
+            "END:VEVENT\r\n"
+            "END:VCALENDAR\r\n"
+        )
 
 
 @lru_cache(maxsize=4096)
 def _utc(epoch_seconds: float) -> str:
-    at = dt.datetime.fromtimestamp(epoch_seconds, dt.UTC)
-    return f"{at.year:04}{at.month:02}{at.day:02}T{at.hour:02}{at.minute:02}{at.second:02}Z"
+    return time.strftime("%Y%m%dT%H%M%SZ", time.gmtime(epoch_seconds))
 
 
 @lru_cache(maxsize=4096)
@@ -78,6 +98,7 @@ def _text(name: str, value: str) -> str:
 
 
 def _folded(line: str) -> str:
+    """The line with its end, broken where it is too long."""
     rest, parts = line.encode(), []
     while len(rest) > _LINE_BYTES:
         cut = _LINE_BYTES
@@ -85,4 +106,4 @@ def _folded(line: str) -> str:
             cut -= 1
         parts.append(rest[:cut])
         rest = b" " + rest[cut:]
-    return b"\r\n".join([*parts, rest]).decode()
+    return b"\r\n".join([*parts, rest, b""]).decode()

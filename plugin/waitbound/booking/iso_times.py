@@ -6,6 +6,7 @@ Pydantic and `fromisoformat` both guess: 480 becomes a moment in 1970, a bare da
 
 import datetime as dt
 import re
+from functools import lru_cache
 
 from waitbound.booking import clock
 
@@ -61,10 +62,16 @@ def clock_time(value: object) -> dt.time:
 
 def spell(value: dt.datetime | dt.time) -> str:
     if isinstance(value, dt.datetime):
-        return value.isoformat()
+        return _spelled(value, value.tzinfo, value.fold)
     if value == clock.END_OF_DAY:
         return "24:00"
     return value.isoformat("auto" if value.second else "minutes")
+
+
+@lru_cache(maxsize=1024)
+def _spelled(value: dt.datetime, *_: object) -> str:
+    """A plan and its notifications spell the same times. Equal ones can differ in zone and fold."""
+    return value.isoformat()
 
 
 def _read(text: str) -> dt.datetime | dt.time:

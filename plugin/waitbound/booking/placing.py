@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 
 from waitbound.booking.problem import Pause, Problem
 from waitbound.model import Instance, Result, Schedule
@@ -43,7 +44,7 @@ class Placement:
     instance: Instance
     result: Result
 
-    @property
+    @cached_property
     def schedule(self) -> Schedule:
         return Schedule(tuple(map(int, self.result.order)), tuple(self.result.times))
 

@@ -8,6 +8,8 @@ These lists must never change: stored plans, and replicas of different releases,
 import datetime as dt
 import hashlib
 import json
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 from waitbound.booking.errors import InputError
@@ -33,7 +35,7 @@ _HASHED: dict[type, list[str]] = {
 
 def plan_id_of(plan: Plan) -> str:
     """The id that this plan's content gives."""
-    text = json.dumps(_canonical(plan), separators=(",", ":"))
+    text = json.dumps(_canonical(plan), separators=(",", ":"), check_circular=False)
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
@@ -44,15 +46,25 @@ def check_plan_id(plan: Plan) -> None:
 
 
 def _canonical(value: Any) -> Any:
-    if isinstance(value, str):
-        return value
-    if isinstance(value, int | float):
-        return round(value * 10_000)
-    if isinstance(value, dt.datetime):
-        return value.timestamp()
-    if isinstance(value, dt.date):
-        return value.isoformat()
-    if isinstance(value, tuple | list):
-        return [_canonical(item) for item in value]
-    fields = value.__dict__
-    return {name: _canonical(fields[name]) for name in _HASHED[type(value)] if fields[name]}
+    return _form(type(value))(value)
+
+
+@cache
+def _form(kind: type) -> Callable[[Any], Any]:
+    """How values of this type are written."""
+    if issubclass(kind, str):
+        return str.__str__
+    if issubclass(kind, int | float):
+        return lambda number: round(number * 10_000)
+    if issubclass(kind, dt.datetime):
+        return kind.timestamp
+    if issubclass(kind, dt.date):
+        return kind.isoformat
+    if issubclass(kind, tuple | list):
+        return lambda items: [_canonical(item) for item in items]
+    return partial(_fields, _HASHED[kind])
+
+
+def _fields(names: list[str], model: Any) -> dict[str, Any]:
+    fields = model.__dict__
+    return {name: _form(type(value))(value) for name in names if (value := fields[name])}

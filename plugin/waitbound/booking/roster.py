@@ -30,18 +30,15 @@ class Entry:
 
     def instant(self, field: str, hours: Hours) -> int | None:
         """The booking's `start`, `earliest` or `latest`."""
-        moment = getattr(self.booking, field)
+        if (moment := getattr(self.booking, field)) is None:
+            return None
         try:
-            instant = None if moment is None else hours.booking_time(moment)
+            instant = hours.booking_time(moment)
         except InputError as error:
             if self.status != "booked":
                 return None
             raise self.fault(error.cause, field) from error
-        if (
-            field == "start"
-            and self.status == "booked"
-            and not (instant is None or hours.covers(instant))
-        ):
+        if field == "start" and self.status == "booked" and not hours.covers(instant):
             raise self.fault("is not on the day's date", field)
         return instant
 

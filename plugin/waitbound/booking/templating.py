@@ -92,9 +92,16 @@ def date_in(language: str, date: dt.date) -> str:
 def time_in(language: str, local: dt.datetime, zone: ZoneInfo) -> str:
     """The clock time, with the zone's name in the one hour of the year that needs it."""
     text = _clock_in(language, local.hour, local.minute)
-    if clock.clock_change(local.replace(tzinfo=None), zone):
+    if clock.clock_change(local, zone):
         return f"{text} ({local.astimezone(zone).tzname()})"
     return text
+
+
+@lru_cache(maxsize=4096)
+def moment_in(language: str, epoch_seconds: float, zone: ZoneInfo) -> tuple[str, str]:
+    """The local date and clock time of an instant."""
+    local = clock.at(epoch_seconds, zone)
+    return date_in(language, local.date()), time_in(language, local, zone)
 
 
 @lru_cache(maxsize=8192)

@@ -6,6 +6,7 @@ Whatever is rounded goes to the safe side: ranges widen, and limits and windows 
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from waitbound.booking.day import Booking
@@ -18,10 +19,12 @@ from waitbound.booking.roster import Entry
 _ORDINARY = Category()
 
 
+@lru_cache(maxsize=1024)  # rounding to decimals is slow, and a site uses few values
 def seconds_up(minutes: float) -> int:
     return math.ceil(round(minutes * 60, 6))  # 0.1 * 3 * 60 is a hair above 18
 
 
+@lru_cache(maxsize=1024)
 def seconds_down(minutes: float) -> int:
     return math.floor(round(minutes * 60, 6))
 
@@ -56,8 +59,10 @@ class Visits:
     """Turns bookings into visits, and gathers what staff should be told about them."""
 
     def __init__(self, hours: Hours, site: Policy, latest_start: int | None, pace: float) -> None:
-        self._hours, self._site, self._latest_start = hours, site, latest_start
-        self._pace = pace
+        self._hours, self._site, self._pace = hours, site, pace
+        self._reserve = seconds_up(site.reserve_minutes)
+        self._opening = Bound(hours.opens, "opening time")
+        self._last = None if latest_start is None else Bound(latest_start, "latest_start")
         self._notes: dict[str, list[str]] = defaultdict(list)
 
     @property
@@ -79,7 +84,7 @@ class Visits:
             shortest=seconds_down(shortest),
             longest=seconds_up(longest),
             limit_minutes=limit,
-            reserve=min(seconds_up(site.reserve_minutes), seconds_down(limit)),
+            reserve=min(self._reserve, seconds_down(limit)),
             earliest=earliest,
             latest=latest,
             pinned=pinned,
@@ -90,8 +95,9 @@ class Visits:
         self._notes[note].append(booking.id)
 
     def _category(self, booking: Booking) -> Category:
-        category = look_up(self._site.categories, booking.category)
-        if category is None and booking.category is not None:
+        if booking.category is None:
+            return _ORDINARY
+        if (category := look_up(self._site.categories, booking.category)) is None:
             note = f"The policy has no category {booking.category}, so the general rules apply to"
             self._note(booking, note)
         return category or _ORDINARY
@@ -128,7 +134,10 @@ class Visits:
     def _window(
         self, entry: Entry, booked: int | None, category: Category
     ) -> tuple[Bound, Bound | None, bool]:
-        earliest, latest = (entry.instant(field, self._hours) for field in ("earliest", "latest"))
+        hours = self._hours
+        earliest, latest = entry.instant("earliest", hours), entry.instant("latest", hours)
+        if booked is None and earliest is None and latest is None and not entry.booking.pinned:
+            return self._opening, self._last, False
         if earliest is not None and latest is not None and latest < earliest:
             raise entry.fault("is before earliest", "latest")
         lower = [] if earliest is None else [Bound(earliest, "its earliest time")]
@@ -139,9 +148,9 @@ class Visits:
             whole = Bound(pin - pin % 60, "its pin")
             lower = [bound for bound in lower if bound.instant > pin]
             return max([whole, *lower]), min([whole, *upper]), True
-        lower.append(Bound(self._hours.opens, "opening time"))
-        if self._latest_start is not None:
-            upper.append(Bound(self._latest_start, "latest_start"))
+        lower.append(self._opening)
+        if self._last is not None:
+            upper.append(self._last)
         move = category.max_move_minutes
         move = self._site.max_move_minutes if move is None else move
         if booked is not None and move is not None:

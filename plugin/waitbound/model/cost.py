@@ -31,10 +31,29 @@ def worst_cost(instance: Instance, schedule: Schedule) -> float:
 
 def worst_scenario(instance: Instance, schedule: Schedule) -> Scenario:
     """A scenario that has the highest cost."""
+    if not instance.no_shows.at_most:
+        return _worst_when_all_come(instance, schedule)
     adversary = Adversary(instance, schedule.order)
     for time in schedule.times:
         adversary.serve(time)
     return adversary.worst()
+
+
+def _worst_when_all_come(instance: Instance, schedule: Schedule) -> Scenario:
+    """There is then only one way to reach each position."""
+    idle, overtime = instance.idle_costs, instance.overtime_cost
+    overrun = sum(instance.patients[i].longest for i in schedule.order) - instance.horizon
+    end, paid, worst = 0, 0.0, (-1.0, 0)
+    for i, (patient, time) in enumerate(schedule.appointments(instance)):
+        if time > end:
+            paid += idle[i] * (time - end)
+            end = time
+        if (cost := paid + overtime * max(0, time + overrun)) > worst[0]:
+            worst = (cost, i)
+        end += patient.shortest
+        overrun -= patient.longest
+    all_short = paid + idle[-1] * max(0, instance.horizon - end), len(schedule.order)
+    return Scenario(*max(worst, all_short), absent=())
 
 
 class Adversary:

@@ -22,4 +22,4 @@ class Schedule:
 
     def appointments(self, instance: Instance) -> Iterator[tuple[Patient, int]]:
         """Each patient with their time, in order of service."""
-        return zip((instance.patients[i] for i in self.order), self.times, strict=True)
+        return zip(map(instance.patients.__getitem__, self.order), self.times, strict=True)

@@ -40,7 +40,14 @@ class LatestEnds:
 
 def worst_waits(instance: Instance, schedule: Schedule) -> list[int]:
     """Each position's longest wait, over all scenarios in which that patient comes."""
-    ends, waits = LatestEnds(instance), []
+    waits, end = [], 0
+    if not instance.no_shows.at_least:  # one scenario is worst for all: everyone comes, and is long
+        for patient, time in schedule.appointments(instance):
+            start = end if end > time else time
+            waits.append(start - time)
+            end = start + patient.longest
+        return waits
+    ends = LatestEnds(instance)
     for patient, time in schedule.appointments(instance):
         waits.append(max(0, ends.before(patient) - time))
         ends.serve(patient, time)
@@ -57,8 +64,13 @@ def worst_overtime(instance: Instance, schedule: Schedule) -> int:
 
 def earliest_starts(instance: Instance, schedule: Schedule) -> list[int]:
     """The earliest moment at which each position is reached, in any scenario."""
+    found, end = [], 0
+    if not instance.no_shows.at_most:
+        for patient, time in schedule.appointments(instance):
+            found.append(start := end if end > time else time)
+            end = start + patient.shortest
+        return found
     ends = [0] * (instance.most_absent + 1)  # by the number of no-shows allowed so far
-    found = []
     for patient, time in schedule.appointments(instance):
         starts = [max(end, time) for end in ends]
         found.append(starts[-1])

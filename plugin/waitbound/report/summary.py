@@ -25,7 +25,7 @@ class Clock:
         if moment is None:
             return ""
         local = moment.astimezone(self._zone)
-        twice = clock.clock_change(local.replace(tzinfo=None), self._zone)
+        twice = clock.clock_change(local, self._zone)
         days = (local.date() - self._date).days
         return f"{local:%H:%M}{f' {local:%Z}' if twice else ''}{f' {days:+}d' if days else ''}"
 

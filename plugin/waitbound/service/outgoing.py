@@ -7,6 +7,7 @@ import base64
 import hashlib
 import json
 from contextlib import suppress
+from functools import lru_cache
 
 from waitbound.booking.adapter import SourceDay
 from waitbound.booking.errors import InputError
@@ -26,7 +27,7 @@ def plan_record(plan: Plan, settings: Settings) -> Record:
     type_ = settings.event_type_rejected if plan.rejected else settings.event_type_scheduled
     # `plan_id` leaves the reply out, and a receiver must not drop a new reply as a repeat.
     id_ = plan.plan_id + (f"-{_digest(plan.reply.body.encode())[:16]}" if plan.reply else "")
-    value = _event(settings, type_, id_, plan.revision, plan.model_dump_json())
+    value = _event(settings, type_, id_, plan.revision, _json(plan))
     return Record(settings.booking_topic, plan.resource.encode(), value, STRUCTURED)
 
 
@@ -36,7 +37,7 @@ def notification_record(notification: Notification, settings: Settings) -> Recor
     key = notification.booking.encode()
     # Receivers log event ids, so the id does not spell out the booking's.
     id_ = f"{notification.plan_id}-{_digest(bytes([promises]) + key)[:16]}"
-    value = _event(settings, type_, id_, notification.revision, notification.model_dump_json())
+    value = _event(settings, type_, id_, notification.revision, _json(notification))
     return Record(settings.notification_topic, key, value, STRUCTURED)
 
 
@@ -45,7 +46,7 @@ def closed_record(source: SourceDay, revision: int, settings: Settings) -> Recor
     member, data = _data_member(source.payload, source.content_type)
     id_ = _digest(b"%d %b" % (revision, source.payload))[:32]
     type_ = settings.event_type_closed
-    value = _event(settings, type_, id_, revision, data, source.content_type, member)
+    value = _event(settings, type_, id_, revision, data.encode(), source.content_type, member)
     return Record(settings.booking_topic, source.day.resource.encode(), value, STRUCTURED)
 
 
@@ -54,16 +55,27 @@ def _event(
     type_: str,
     id_: str,
     revision: int,
-    data: str,
+    data: bytes,
     content_type: str = JSON,
     member: str = "data",
 ) -> bytes:
     """`data` is JSON text already, and is put in as it is."""
-    return (
-        f'{{"specversion":"1.0","type":{_dumps(type_)},"source":{_dumps(settings.event_source)},'
-        f'"id":{_dumps(id_)},"datacontenttype":{_dumps(content_type)},"revision":{revision:d},'
-        f'"{member}":{data}}}'
-    ).encode()
+    before, after = _around_id(type_, settings.event_source, content_type, revision, member)
+    return b"".join((before, _dumps(id_).encode(), after, data, b"}"))
+
+
+@lru_cache(maxsize=64)
+def _around_id(
+    type_: str, source: str, content_type: str, revision: int, member: str
+) -> tuple[bytes, bytes]:
+    before = f'{{"specversion":"1.0","type":{_dumps(type_)},"source":{_dumps(source)},"id":'
+    after = f',"datacontenttype":{_dumps(content_type)},"revision":{revision:d},"{member}":'
+    return before.encode(), after.encode()
+
+
+def _json(model: Plan | Notification) -> bytes:
+    """As `model_dump_json`, without its detour through text."""
+    return model.__pydantic_serializer__.to_json(model)
 
 
 def _data_member(payload: bytes, content_type: str) -> tuple[str, str]:

@@ -32,9 +32,12 @@ def without_needless_waits(instance: Instance, schedule: Schedule) -> Schedule:
     times = earliest_starts(instance, schedule)
     for i in reversed(range(len(times))):
         patient = instance.patients[schedule.order[i]]
-        limits = [time for time in (patient.latest, patient.preferred) if time is not None]
-        raised = instance.round_down(patient, min(times[i : i + 2] + limits))
-        times[i] = max(schedule.times[i], raised)
+        raised = min(times[i : i + 2])
+        for limit in (patient.latest, patient.preferred):
+            if limit is not None and limit < raised:
+                raised = limit
+        due = schedule.times[i]
+        times[i] = max(due, instance.round_down(patient, raised)) if raised > due else due
     return Schedule(schedule.order, tuple(times))
 
 

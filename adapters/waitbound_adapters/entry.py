@@ -9,6 +9,7 @@ from typing import Any, Generic, TypeVar
 
 from waitbound.booking.errors import InputError
 from waitbound.booking.limits import MAX_BOOKINGS
+from waitbound.booking.names import folded
 from waitbound.booking.policy import Policy
 from waitbound.booking.status import standing
 
@@ -59,21 +60,21 @@ class Sites:
 
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
-        self._sites = {name.casefold(): policy.for_resource(name) for name in policy.resources}
-        self._resources = {*self._sites, (policy.default_resource or "").casefold()}
+        self._sites = {folded(name): policy.for_resource(name) for name in policy.resources}
+        self._resources = {*self._sites, folded(policy.default_resource or "")}
         self._exams = {
-            code.casefold() for site in (policy, *self._sites.values()) for code in site.exams
+            folded(code) for site in (policy, *self._sites.values()) for code in site.exams
         }
 
     def of(self, resource: str | None) -> Policy:
         name = resource or self.policy.default_resource or ""
-        return self._sites.get(name.casefold(), self.policy)
+        return self._sites.get(folded(name), self.policy)
 
     def knows_resource(self, name: str) -> bool:
-        return name.casefold() in self._resources
+        return folded(name) in self._resources
 
     def knows_exam(self, code: str) -> bool:
-        return code.casefold() in self._exams
+        return folded(code) in self._exams
 
     def is_active(self, entry: Entry[Any]) -> bool:
         """An unknown status counts as active, so that it refuses its day."""

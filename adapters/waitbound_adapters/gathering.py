@@ -1,7 +1,6 @@
 """Sorting an input's entries into days, and refusing each day that cannot be trusted."""
 
 import datetime as dt
-import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -13,6 +12,7 @@ from waitbound.booking.adapter import Reading, SourceDay
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
 from waitbound.booking.limits import MAX_BOOKINGS
+from waitbound.booking.names import folded
 from waitbound.booking.plan import Skipped
 from waitbound_adapters.entry import TOO_MANY, Entry, Sites, Source
 from waitbound_adapters.placing import NO_ZONE, Placed, place
@@ -204,4 +204,4 @@ def _label(entry: Entry[Any]) -> str:
 
 
 def _folded(name: str | None) -> str | None:
-    return unicodedata.normalize("NFKC", name).casefold() if name else None
+    return folded(name) if name else None

@@ -6,6 +6,7 @@ from typing import Any
 
 from babel.core import get_global
 
+from waitbound.booking.names import folded
 from waitbound.booking.status import standing
 from waitbound_adapters.entry import Entry, Sites
 from waitbound_adapters.hl7v2.message import Message, Segment
@@ -109,7 +110,7 @@ def _read_resource(entry: Entry[Any], message: Message, sites: Sites) -> None:
         entry.beside = tuple(dict.fromkeys([*choices, *values(message, ["AIL-3"])]))[:10]
         location = message.first("AIL")
         if entry.resource == location.text(3) and not equipment:
-            entry.room = location.text(3, 2).casefold() or None
+            entry.room = folded(location.text(3, 2)) or None
 
 
 def _is_person(resource: Segment) -> bool:

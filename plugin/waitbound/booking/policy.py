@@ -1,7 +1,6 @@
 """A site's rules for planning its days."""
 
 import datetime as dt
-import unicodedata
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -21,6 +20,7 @@ from waitbound.booking.fields import (
     ZoneName,
 )
 from waitbound.booking.format_policy import FormatPolicy
+from waitbound.booking.names import as_spelled_in
 from waitbound.booking.notification_policy import NotificationPolicy
 from waitbound.booking.pace import Pace
 from waitbound.booking.status import Standing
@@ -185,14 +185,7 @@ class Policy(ResourcePolicy):
 
 def look_up(table: dict[str, _Model], name: str | None) -> _Model | None:
     """A policy's entry for an exam, category or resource, whatever the case of its name."""
-    if name is None or name in table:
-        return table.get(name or "")
-    folded = _folded(name)
-    return next((entry for key, entry in table.items() if _folded(key) == folded), None)
-
-
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).casefold()  # macOS stores ä as two characters
+    return None if name is None else table.get(as_spelled_in(table, name))
 
 
 def _overlaid(general: _Model, own: BaseModel) -> _Model:

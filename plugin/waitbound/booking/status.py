@@ -1,10 +1,11 @@
 """What a booking's status means for the day."""
 
 import re
-import unicodedata
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Literal
+
+from waitbound.booking.names import folded
 
 Standing = Literal["booked", "cancelled", "skipped"]
 """Planned; left out, with its promise withdrawn; or just left out."""
@@ -27,7 +28,7 @@ _STANDINGS = {word: standing for standing, words in _WORDS.items() for word in w
 
 @lru_cache(maxsize=256)
 def _bare(status: str) -> str:
-    return re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", status).casefold())
+    return re.sub(r"[\s_-]", "", folded(status))
 
 
 def standing(status: str, site_words: Mapping[str, Standing] | None = None) -> Standing | None:

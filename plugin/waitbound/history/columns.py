@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from waitbound.booking import clock
 from waitbound.booking.errors import InputError
+from waitbound.booking.names import folded
 from waitbound.booking.policy import Policy
 from waitbound.history.past import ROW, Label, PastDay
 from waitbound.history.records import Moment, Record, Unusable
@@ -30,7 +31,7 @@ class Names(dict[str | None, int]):
         self.spellings: list[str | None] = []
 
     def __missing__(self, name: str | None) -> int:
-        number = self[name] = self._folded.setdefault(name and name.casefold(), len(self._folded))
+        number = self[name] = self._folded.setdefault(name and folded(name), len(self._folded))
         if number >= self._most:
             cause = f"has more than the limit of {self._most:,} different values"
             raise InputError(f"{cause}; is it the right column?", self._column)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from waitbound.booking.names import folded
 from waitbound.booking.policy import Policy
 from waitbound.history.calibration import Setting, Trial, at_percentiles, calibrate
 from waitbound.history.cautions import cautions
@@ -97,12 +98,12 @@ def _held_out(history: History, policy: Policy, method: Method) -> Score | None:
 
 def _learned_keys(history: History, base: Policy, setting: Setting) -> dict[str, Any]:
     ranges = zip(history.exams, setting.shortest.tolist(), setting.longest.tolist(), strict=True)
-    exams = {name.casefold(): (name, own) for name, own in keys_of(base).get("exams", {}).items()}
+    exams = {folded(name): (name, own) for name, own in keys_of(base).get("exams", {}).items()}
     for (name, shortest, longest), lengths in zip(ranges, history.lengths, strict=True):
         if len(lengths):
-            spelled = exams.get(name.casefold(), (name,))[0]
+            spelled = exams.get(folded(name), (name,))[0]
             own = {"shortest_minutes": shortest, "longest_minutes": longest}
-            exams[name.casefold()] = (spelled, own)
+            exams[folded(name)] = (spelled, own)
     keys = {
         "max_wait_minutes": base.max_wait_minutes,
         "reserve_minutes": setting.reserve,

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from waitbound.booking.names import as_spelled_in
 from waitbound.booking.policy import Policy
 from waitbound.history.past import History
 from waitbound.history.site import keys_of
@@ -24,7 +25,6 @@ def with_pace(policy: Policy, history: History | None) -> Policy:
     for own in (keys, *resources.values()):
         own.pop("pace", None)
     days = history.days if history else ()
-    spelled = {name.casefold(): name for name in resources}
     names = {day.resource for day in days}
     if history and len(set(days)) == len(days):  # the parts of a day that was cut have no real size
         for name in sorted(names, key=str):
@@ -32,7 +32,7 @@ def with_pace(policy: Policy, history: History | None) -> Policy:
             if pace and len(names) == 1:
                 keys["pace"] = pace
             elif pace and name:
-                key = spelled.get(name.casefold(), name)
+                key = as_spelled_in(resources, name)
                 keys.setdefault("resources", resources).setdefault(key, {})["pace"] = pace
     return Policy.model_validate(keys)
 

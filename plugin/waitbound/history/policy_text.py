@@ -8,6 +8,7 @@ from typing import Any
 
 import yaml
 
+from waitbound.booking.names import folded
 from waitbound.booking.phrases import counted
 from waitbound.history.evidence import percent
 from waitbound.history.learning import Learned
@@ -124,11 +125,11 @@ def _exams(learned: Learned, keys: dict[str, Any]) -> Iterator[str]:
     yield _comment(f"Percentiles {lower:g} and {upper:g} of past lengths{rounding}.")
     yield "exams:"
     counts = {
-        name.casefold(): len(lengths)
+        folded(name): len(lengths)
         for name, lengths in zip(history.exams, history.lengths, strict=True)
     }
     for name, own in keys.pop("exams").items():
-        count = counts.get(name.casefold(), 0)
+        count = counts.get(folded(name), 0)
         source = counted(count, "record") if count else "not in the history; as it was given"
         if 0 < count < RARE:
             source += "; rare, so it borrows from the pool"

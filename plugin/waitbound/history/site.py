@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from waitbound.booking.names import as_spelled_in
 from waitbound.booking.policy import Policy
 from waitbound.history.past import Floats, History
 
@@ -34,11 +35,10 @@ def with_usual_hours(policy: Policy, history: History) -> Policy:
         return policy
     keys: dict[str, Any] = _hours(first[known], last[known])
     general, resources = dict(keys), keys_of(policy).get("resources", {})
-    spelled = {name.casefold(): name for name in resources}
     names = np.array([day.resource or "" for day in history.days])
     for name in np.unique(names[known]).tolist():
         own = _hours(first[known & (names == name)], last[known & (names == name)])
-        key = spelled.get(name.casefold(), name)
+        key = as_spelled_in(resources, name)
         if name and own != general and not _HOURS & resources.get(key, {}).keys():
             keys["resources"] = resources = resources | {key: resources.get(key, {}) | own}
     return with_keys(policy, keys)

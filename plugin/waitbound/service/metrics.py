@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
+from waitbound.booking.names import folded
 from waitbound.booking.policy import Policy
 from waitbound.service.outcomes import Reason
 
@@ -18,7 +19,7 @@ class Metrics:
     def __init__(self, policy: Policy) -> None:
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
-        self._resources = {name.casefold(): name for name in policy.resources}
+        self._resources = {folded(name): name for name in policy.resources}
 
         def counter(name: str, text: str, **labels: Iterable[str]) -> Counter:
             made = Counter(f"waitbound_{name}", text, labels, registry=registry)
@@ -83,7 +84,7 @@ class Metrics:
 
     def note_plan(self, resource: str) -> None:
         """Resources that the policy does not name share an empty label."""
-        self._last_plan.labels(self._resources.get(resource.casefold(), "")).set_to_current_time()
+        self._last_plan.labels(self._resources.get(folded(resource), "")).set_to_current_time()
 
 
 def _utc_offset(zone: str) -> float:

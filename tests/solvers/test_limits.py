@@ -11,6 +11,7 @@ from waitbound import Instance, solve
 from waitbound.model import Schedule, worst_cost
 from waitbound.solvers import choice, search
 from waitbound.solvers.deadline import Deadline
+from waitbound.solvers.milp import run
 from waitbound.solvers.starts import start
 from waitbound.solvers.timing import is_valid
 
@@ -66,6 +67,15 @@ def test_the_milp_has_a_schedule_to_fall_back_on_where_the_first_orders_fail(mon
     start(progress := fresh(instance))
     assert progress.schedule is None
     assert solve(instance, method="milp", time_limit=600).has_schedule
+
+
+@pytest.mark.parametrize(("left", "compiled"), [(0.01, False), (300, True)])
+def test_a_model_is_compiled_only_if_the_clock_leaves_time_for_it(monkeypatch, left, compiled):
+    calls = []
+    monkeypatch.setattr(run, "prove", lambda *given, **_: calls.append(given))
+    monkeypatch.setattr(Deadline, "elapsed", 600 - left)
+    result = solve(free_day("increasing", 60), method="milp", time_limit=600)
+    assert (result.status, bool(calls), result.cut_by_clock) == ("feasible", compiled, not compiled)
 
 
 @pytest.mark.parametrize("shape", ["decreasing", "increasing"])

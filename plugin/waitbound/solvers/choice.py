@@ -127,10 +127,11 @@ def _relax(progress: Progress) -> None:
 
 
 def _prove(progress: Progress, iterations: int | None, *, heuristics: bool = True) -> None:
-    # Compiling the model cannot be interrupted.
-    progress.deadline.check(_model_size(progress.instance) * _SECONDS_TO_COMPILE)
+    compiling = _model_size(progress.instance) * _SECONDS_TO_COMPILE
+    progress.deadline.check(compiling)
     from waitbound.solvers.milp.run import prove
 
+    progress.deadline.require(compiling)  # a slow machine, or that import, may have used the time
     prove(progress, iterations, heuristics=heuristics)
 
 

@@ -42,8 +42,14 @@ class Deadline:
         if not self.allows(work):
             raise _OutOfTimeError
 
+    def require(self, seconds: float) -> None:
+        """Before a step that cannot be cut: leave the enclosing `guard` unless it will fit."""
+        if self.left < seconds:
+            self.was_reached = True
+            raise _OutOfTimeError
+
     @contextmanager
     def guard(self) -> Iterator[None]:
-        """A block that `check` may end early."""
+        """A block that `check` or `require` may end early."""
         with suppress(_OutOfTimeError):
             yield

@@ -1,10 +1,12 @@
 import datetime as dt
+import random
 
 import pytest
 from icalendar import Calendar
 from pydantic import ValidationError
 
 from tests.booking.days import booking, day, planned, policy, warned
+from tests.booking.random_days import random_day
 from waitbound.booking.notification import WaitGuarantee, Withdrawal
 from waitbound.booking.notifier import message_for, notifications_for
 
@@ -39,6 +41,26 @@ def test_a_guarantee_gives_the_date_the_local_time_and_the_promise_but_no_exam()
     assert "THORAX" not in guarantee.model_dump_json()
     plan = planned(given)
     assert message_for(plan.slots[0], plan, policy()) == guarantee.message
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_a_guarantee_is_valid_and_owes_nothing_to_the_days_other_patients(seed):
+    chance = random.Random(seed)
+    given = random_day(chance)
+    for each in given.day["bookings"]:
+        each |= chance.choice([{}, {"patient": f"P-{each['id']}"}, {"language": "de"}])
+    keys = given.policy | {"when_infeasible": "relax"}
+    plan, site = planned(given.day, **keys), policy(**keys)
+    alone = [plan.model_copy(update={"slots": (slot,)}) for slot in plan.slots]
+    together = notifications_for(plan, site)
+    assert together == [notifications_for(each, site)[0] for each in alone]
+    assert together == [WaitGuarantee.model_validate_json(n.model_dump_json()) for n in together]
+
+
+def test_one_instant_is_written_in_each_sites_own_zone():
+    given = day(booking("A", "2027-01-12T10:00:00Z"))
+    written = [told(given, timezone=zone)["A"].model_dump(mode="json") for zone in ("CET", "EET")]
+    assert [each["start"][11:] for each in written] == ["11:00:00+01:00", "12:00:00+02:00"]
 
 
 def test_a_changed_time_is_told_with_the_old_one_and_supersedes_earlier_messages():

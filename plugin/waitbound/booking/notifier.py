@@ -44,7 +44,8 @@ class _Writer:
         start, end = slot.start.timestamp(), slot.end.timestamp()
         variables = voice.about_slot(slot, start)
         subject, message = voice.text("subject", variables), voice.text("guarantee", variables)
-        ics = self._calendar and self._calendar.entry(slot.booking, subject, message, start, end)
+        calendar = self._calendar
+        ics = calendar.entry(slot.booking, subject, message, start, end) if calendar else None
         own = self._common(slot, voice, subject, message, ics)
         # An echoed plan may have had its timestamps rewritten in UTC.
         own["start"], own["end"] = clock.at(start, self._zone), clock.at(end, self._zone)
@@ -64,10 +65,10 @@ class _Writer:
         start = _instant(voided.booked_start)
         variables = voice.about(kind, voided, start)
         subject, message = voice.text("subject", variables), voice.text(kind, variables)
-        # After a rejection the appointment stands, so its entry is replaced and not cancelled.
-        ics = self._calendar and self._calendar.entry(
-            voided.booking, subject, message, start, cancelled=cancelled
-        )
+        ics = None
+        if self._calendar:
+            # After a rejection the appointment stands, so its entry is replaced and not cancelled.
+            ics = self._calendar.entry(voided.booking, subject, message, start, cancelled=cancelled)
         common = self._common(voided, voice, subject, message, ics)
         return Withdrawal(**common, reason=voided.reason)
 

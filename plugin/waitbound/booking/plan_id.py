@@ -46,7 +46,7 @@ def check_plan_id(plan: Plan) -> None:
 
 
 def _canonical(value: Any) -> Any:
-    return _form(type(value))(value)
+    return _form(value.__class__)(value)
 
 
 @cache
@@ -67,4 +67,4 @@ def _form(kind: type) -> Callable[[Any], Any]:
 
 def _fields(names: list[str], model: Any) -> dict[str, Any]:
     fields = model.__dict__
-    return {name: _form(type(value))(value) for name in names if (value := fields[name])}
+    return {name: _form(value.__class__)(value) for name in names if (value := fields[name])}

@@ -76,6 +76,7 @@ class Service:
             await closing.enter_async_context(probes(self._settings, self._health, self._metrics))
             closing.push_async_callback(self._close_clients)
             closing.callback(asyncio.create_task(self._deliver()).cancel)
+            closing.callback(asyncio.create_task(self._membership.inbox.run(self._handle)).cancel)
             await first_of(self._serve(closing), self._failure(), stop.wait())
             self._health.serving = False
             log.info("stopping")
@@ -85,19 +86,20 @@ class Service:
         log.info("stopped")
 
     async def _serve(self, closing: AsyncExitStack) -> None:
+        membership = self._membership
         warming = asyncio.create_task(self._consumer.worker.start())
         closing.callback(warming.cancel)
         while True:
             await self._wait_for_topics()
             await warming
-            broker = subscribe(self._settings, self._poll_interval, self._membership, self._handle)
+            broker = subscribe(self._settings, self._poll_interval, membership, membership.take)
             closing.push_async_callback(_leave, broker)
             if await self._joined(broker):
                 break
             await _leave(broker)
         self._health.serving = self._health.broker_up = True
         log.info("ready", group=self._settings.kafka_group_id, topic=self._settings.booking_topic)
-        await monitor(self._settings.booking_topic, self._membership, self._health, self._metrics)
+        await monitor(self._settings.booking_topic, membership, self._health, self._metrics)
 
     async def _wait_for_topics(self) -> None:
         pause = 0.5
@@ -127,7 +129,7 @@ class Service:
         return True
 
     async def _handle(self, record: Record, position: Position) -> None:
-        """Never raises: FastStream would log the exception's message and go on."""
+        """Never raises: a failure is passed to `run`, which ends the service."""
         with bound_contextvars(partition=position.partition, offset=position.offset):
             try:
                 await self._consumer.serve(record, position)

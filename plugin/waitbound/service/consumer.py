@@ -9,7 +9,7 @@ import structlog
 from structlog.contextvars import bound_contextvars
 
 from waitbound.service.dead_letter import dead_letter_forms, summary
-from waitbound.service.incoming import type_in_headers
+from waitbound.service.incoming import evident_type
 from waitbound.service.membership import Membership
 from waitbound.service.metrics import Metrics
 from waitbound.service.outbox import Outbox
@@ -44,12 +44,15 @@ class Consumer:
                 await self.outbox.put(partial(self._conclude, record, position, contents, faults))
 
     async def _open(self, record: Record) -> Contents:
-        if type_in_headers(record) not in (None, *self.settings.incoming_types):
+        if self._is_foreign(record):
             return Contents()
         try:
             return await self.worker.open(record)
         except SetAsideError as fault:
             return Contents(faults=(fault,))
+
+    def _is_foreign(self, record: Record) -> bool:
+        return evident_type(record) not in (None, *self.settings.incoming_types)
 
     async def _serve_day(self, record: Record, index: int, task: Task, faults: Faults) -> None:
         async def deliver(output: Output) -> None:
@@ -62,7 +65,9 @@ class Consumer:
         with bound_contextvars(resource=task.resource, date=task.date, revision=task.revision):
             log.debug("planning")
             with _noted_in(faults, index):
-                output = await self.worker.do(record, index, task.time_limit)
+                following = self.membership.inbox.following
+                then = None if following is None or self._is_foreign(following) else following
+                output = await self.worker.do(record, index, task.time_limit, then=then)
                 await self.outbox.put(partial(deliver, output))
 
     async def _conclude(

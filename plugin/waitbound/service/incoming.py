@@ -19,6 +19,7 @@ from waitbound.service.record import Record
 
 _CHARSET = re.compile(r';\s*charset="?([\w.:-]+)', re.IGNORECASE)
 _MAX_ID_LENGTH = 200
+_GLANCE_BYTES = 512
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,11 @@ class Event:
 def type_in_headers(record: Record) -> str | None:
     """The event's type, unless its body has the say."""
     return None if _is_structured(record) else record.header("ce_type") or record.header("type")
+
+
+def evident_type(record: Record) -> str | None:
+    """The event's type, if its headers or its first bytes show it. Quick for any record."""
+    return type_in_headers(record) or _member(record, "type", _GLANCE_BYTES)
 
 
 def type_of(record: Record) -> str | None:
@@ -121,7 +127,7 @@ def _is_structured(record: Record) -> bool:
     return (record.header("content-type") or "").lower().startswith("application/cloudevents")
 
 
-def _member(record: Record, name: str) -> str | None:
+def _member(record: Record, name: str, within: int | None = None) -> str | None:
     value = record.value or b""
-    found = (written for key, written in members(head(value, len(value))) if key == name)
+    found = (written for key, written in members(head(value, within or len(value))) if key == name)
     return string(next(found, None))

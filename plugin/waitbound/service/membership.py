@@ -8,9 +8,10 @@ import structlog
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition, errors
 
 from waitbound.service.health import Health
+from waitbound.service.inbox import Inbox
 from waitbound.service.outbox import Outbox
 from waitbound.service.outcomes import GiveUpError
-from waitbound.service.record import Position
+from waitbound.service.record import Position, Record
 from waitbound.service.settings import Settings
 
 log = structlog.get_logger()
@@ -26,8 +27,9 @@ class LeavingError(Exception):
 class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(self, settings: Settings, health: Health, outbox: Outbox) -> None:
         self._consumer: Callable[[], AIOKafkaConsumer] = lambda: None
+        self.inbox = Inbox()
         self.in_hand: set[Position] = set()
-        """Records that have been taken, and not yet finished."""
+        """Records whose turn has come, and that are not yet finished."""
         self.rebalancing = True
         self._settings, self._health, self._outbox = settings, health, outbox
         self._closed = False
@@ -42,6 +44,11 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
     def consumer(self) -> AIOKafkaConsumer:
         return self._consumer()
 
+    async def take(self, record: Record, position: Position) -> None:
+        """Have a record wait for its turn, unless its partition is about to move."""
+        if not (self._closed or self.rebalancing):
+            await self.inbox.put(record, position)
+
     @asynccontextmanager
     async def turn(self, position: Position) -> AsyncIterator[None]:
         """Keep the partition while one record is served. Raises `LeavingError`."""
@@ -54,7 +61,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
                 self.in_hand.discard(position)
                 raise
             except BaseException:
-                # FastStream would go on, and the next commit would skip this record.
+                # Or the next commit would skip this record.
                 self._closed = True
                 raise
 
@@ -102,6 +109,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
     async def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
         """Wait for the day in hand, or two replicas would work on it."""
         self.rebalancing = True
+        self.inbox.clear()  # their next owner, also if it is this replica, starts at the commit
         if self.in_hand:
             log.info("rebalance waits for the day in hand")
         async with self._turn:

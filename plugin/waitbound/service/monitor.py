@@ -53,7 +53,8 @@ async def _lags(ends: dict[TopicPartition, int], membership: Membership) -> dict
         async with asyncio.timeout(_ANSWER_SECONDS):
             for partition in ends.keys() & membership.consumer.assignment():
                 position = await membership.consumer.position(partition)
-                held = (p.offset for p in membership.in_hand if p.partition == partition.partition)
+                taken = (*membership.in_hand, *membership.inbox.positions)
+                held = (p.offset for p in taken if p.partition == partition.partition)
                 lags[partition.partition] = max(0, ends[partition] - min(held, default=position))
         return lags
     return None

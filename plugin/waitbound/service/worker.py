@@ -26,6 +26,7 @@ log = structlog.get_logger()
 
 _START_SECONDS = 180
 _START_ATTEMPTS = 3
+_DISCARD_SECONDS = 1
 # A pool of threads for each of the node's cores would only cost memory and CPU quota.
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
@@ -53,15 +54,23 @@ class Worker:
         self._contents = Contents()
         self._ahead = False
         """The process has begun the record's first task unasked, which saves a round trip."""
+        self._expected: Record | None = None
+        """Sent before its turn, so that the process need not wait between records."""
 
     async def open(self, record: Record) -> Contents:
         """What the record asks for."""
         await self._persist(record, None, 0)
         return self._contents
 
-    async def do(self, record: Record, index: int, time_limit: float) -> Output:
-        """The answer to one of the record's tasks. Raises `SetAsideError`."""
-        return cast(Output, await self._persist(record, index, time_limit))
+    async def do(
+        self, record: Record, index: int, time_limit: float, *, then: Record | None = None
+    ) -> Output:
+        """The answer to one of the record's tasks. Raises `SetAsideError`.
+
+        After the record's last task, the process goes straight on to `then`. That work is thrown
+        away unless `then` is the next record to be opened.
+        """
+        return cast(Output, await self._persist(record, index, time_limit, then))
 
     async def start(self) -> None:
         """Have a warm process. Loading the solver must not count against a day's time."""
@@ -80,25 +89,30 @@ class Worker:
                 start_new_session=True,  # SCIP would take a terminal's Ctrl-C for its time limit
             )
             try:
-                await self._ask(self._setup, _START_SECONDS)
+                self._send(self._setup)
+                await self._answer(_START_SECONDS)
                 return
             except _LostError as lost:
                 log.warning("worker did not start", cause=lost.cause, attempt=attempt)
         raise GiveUpError("the worker process cannot start")
 
     async def stop(self) -> int | None:
-        process, self._process, self._opened, self._ahead = self._process, None, None, False
+        process, self._process = self._process, None
+        self._opened, self._expected, self._ahead = None, None, False
         if process is None:
             return None
         with suppress(ProcessLookupError):
             process.kill()
         return await process.wait()
 
-    async def _persist(self, record: Record, index: int | None, time_limit: float) -> Any:
+    async def _persist(
+        self, record: Record, index: int | None, time_limit: float, then: Record | None = None
+    ) -> Any:
         attempt = 1
         while True:
             try:
-                return await self._attempt(record, index, time_limit)
+                await self._have_open(record, first_is_wanted=not index)
+                return None if index is None else await self._work(index, time_limit, then)
             except _LostError as lost:
                 self._metrics.worker_restarts.labels(lost.reason).inc()
                 log.warning("worker lost", reason=lost.reason, cause=lost.cause, attempt=attempt)
@@ -107,33 +121,53 @@ class Worker:
                     raise SetAsideError(lost.reason, cause) from None
             attempt += 1
 
-    async def _attempt(self, record: Record, index: int | None, time_limit: float) -> Any:
-        if not self._ahead:  # or a process that has died meanwhile would not count as an attempt
+    async def _have_open(self, record: Record, *, first_is_wanted: bool) -> None:
+        if self._expected is not None and self._expected is not record:
+            await self._discard()
+        # A process that has died of work begun early must count as an attempt.
+        if not self._ahead and self._expected is None:
             await self.start()
-        deadline = self._settings.worker_deadline
-        if self._opened is not record:
+        if self._opened is record:
+            return
+        await self._checkpoint()
+        if self._expected is None:
+            self._send((record, first_is_wanted))
+        self._expected = None
+        seconds = self._settings.worker_deadline(self._reading_limit)
+        self._contents, self._ahead = await self._answer(seconds)
+        self._opened = record
+
+    async def _work(self, index: int, time_limit: float, then: Record | None) -> Any:
+        if not self._ahead:
             await self._checkpoint()
-            self._contents = await self._ask((record, not index), deadline(self._reading_limit))
-            self._opened, self._ahead = record, not index and bool(self._contents.tasks)
-        if index is None:
-            return None
-        ahead, self._ahead = self._ahead, False
-        if not ahead:
-            await self._checkpoint()
-        answer = await self._ask(None if ahead else index, deadline(time_limit))
+            self._send(index)
+        self._ahead = False
+        if then is not None and index == len(self._contents.tasks) - 1:
+            self._send((then, True))
+            self._opened, self._expected = None, then
+        answer = await self._answer(self._settings.worker_deadline(time_limit))
         if isinstance(answer, SetAsideError):
             raise answer
         return answer
 
-    async def _ask(self, request: object, seconds: float) -> Any:
-        """With no request, only wait for the answer that is under way."""
+    async def _discard(self) -> None:
+        """Drop the answers for a record whose turn never came. A slow one ends the process."""
+        self._expected = None
+        with suppress(_LostError):
+            _, went_ahead = await self._answer(_DISCARD_SECONDS)
+            if went_ahead:
+                await self._answer(_DISCARD_SECONDS)
+
+    def _send(self, request: object) -> None:
+        """If the process has ended, waiting for the answer shows it."""
+        assert self._process and self._process.stdin  # noqa: PT018
+        self._process.stdin.write(frame(request))
+
+    async def _answer(self, seconds: float) -> Any:
         process = self._process
-        assert process and process.stdin and process.stdout  # noqa: PT018
+        assert process and process.stdout  # noqa: PT018
         try:
             async with asyncio.timeout(seconds):
-                if request is not None:
-                    process.stdin.write(frame(request))
-                    await process.stdin.drain()
                 (size,) = SIZE.unpack(await process.stdout.readexactly(SIZE.size))
                 return pickle.loads(await process.stdout.readexactly(size))
         except TimeoutError:

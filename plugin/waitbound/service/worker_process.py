@@ -7,10 +7,13 @@ import pickle
 import signal
 import struct
 import sys
+import time
 from typing import IO, Any
 
 SIZE = struct.Struct("!Q")
 _PR_SET_PDEATHSIG = 1
+_QUICK_READING_SECONDS = 0.1
+"""After longer, the parent must first poll, and may have to leave: its limits count one step."""
 
 
 def frame(message: object) -> bytes:
@@ -41,9 +44,12 @@ def main(parent: int) -> None:
         if isinstance(request, int):
             _send(answers, desk.do(request))
             continue
-        record, go_ahead = request
-        _send(answers, contents := desk.open(record))
-        if go_ahead and contents.tasks:
+        (record, first_is_wanted), started = request, time.monotonic()
+        contents = desk.open(record)
+        quick = time.monotonic() - started < _QUICK_READING_SECONDS
+        goes_ahead = first_is_wanted and quick and bool(contents.tasks)
+        _send(answers, (contents, goes_ahead))
+        if goes_ahead:
             _send(answers, desk.do(0))
 
 

@@ -20,7 +20,7 @@ from waitbound.service.metrics import Metrics
 from waitbound.service.outcomes import Contents, GiveUpError, Output, SetAsideError
 from waitbound.service.record import Record
 from waitbound.service.settings import Settings
-from waitbound.service.worker_process import SIZE, frame
+from waitbound.service.worker_process import PIPE_BYTES, SIZE, frame
 
 log = structlog.get_logger()
 
@@ -85,7 +85,7 @@ class Worker:
                 stdin=PIPE,
                 stdout=PIPE,
                 env=_ONE_THREAD | dict(os.environ),
-                limit=2**20,  # reading a day's answer then never pauses the pipe
+                limit=PIPE_BYTES,  # reading a day's answer then never pauses the pipe
                 start_new_session=True,  # SCIP would take a terminal's Ctrl-C for its time limit
             )
             try:

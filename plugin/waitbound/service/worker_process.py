@@ -8,9 +8,11 @@ import signal
 import struct
 import sys
 import time
+from contextlib import suppress
 from typing import IO, Any
 
 SIZE = struct.Struct("!Q")
+PIPE_BYTES = 2**20
 _PR_SET_PDEATHSIG = 1
 _QUICK_READING_SECONDS = 0.1
 """After longer, the parent must first poll, and may have to leave: its limits count one step."""
@@ -25,6 +27,7 @@ def main(parent: int) -> None:
     _end_with(parent)
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     _silence(0, 1)
+    _widen(answers)
     settings, policy, time_limit = _receive(requests)
     if settings.worker_memory_mib and sys.platform != "win32":
         import resource
@@ -73,6 +76,15 @@ def _end_with(parent: int) -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
         if os.getppid() != parent:
             sys.exit()
+
+
+def _widen(pipe: IO[bytes]) -> None:
+    """A day's answer is more than the usual 64 KiB, so we would wait for the parent to read it."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
 
 
 def _silence(*descriptors: int) -> None:

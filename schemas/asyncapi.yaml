@@ -193,6 +193,8 @@ components:
             timezone: Europe/Berlin
             opens: '2027-01-12T08:00:00+01:00'
             closes: '2027-01-12T08:30:00+01:00'
+            rooms: 1
+            objective: least_cost
             slots:
             - booking: A2
               patient: P2
@@ -208,6 +210,9 @@ components:
               pinned: false
               exam: null
               language: en
+              move_reason: null
+              room: null
+              follows: null
             - booking: A1
               patient: P1
               start: '2027-01-12T08:06:00+01:00'
@@ -222,6 +227,10 @@ components:
               pinned: false
               exam: null
               language: en
+              move_reason: null
+              room: null
+              follows: null
+            moves: []
             breaks: []
             worst_case_cost: 14
             lower_bound: 14
@@ -234,6 +243,7 @@ components:
             warnings: []
             reason: null
             conflicts: []
+            take_off: []
             reply: null
     day-scheduled:
       summary: New times and promises.
@@ -286,6 +296,8 @@ components:
             timezone: Europe/Berlin
             opens: '2027-01-12T08:00:00+01:00'
             closes: '2027-01-12T08:30:00+01:00'
+            rooms: 1
+            objective: least_cost
             slots:
             - booking: A2
               patient: P2
@@ -301,6 +313,9 @@ components:
               pinned: false
               exam: null
               language: en
+              move_reason: null
+              room: null
+              follows: null
             - booking: A1
               patient: P1
               start: '2027-01-12T08:06:00+01:00'
@@ -315,6 +330,10 @@ components:
               pinned: false
               exam: null
               language: en
+              move_reason: null
+              room: null
+              follows: null
+            moves: []
             breaks: []
             worst_case_cost: 14
             lower_bound: 14
@@ -327,6 +346,7 @@ components:
             warnings: []
             reason: null
             conflicts: []
+            take_off: []
             reply: null
     day-schedule-rejected:
       summary: The booked times stand.
@@ -379,7 +399,10 @@ components:
             timezone: Europe/Berlin
             opens: '2027-01-12T08:00:00+01:00'
             closes: '2027-01-12T08:30:00+01:00'
+            rooms: 1
+            objective: least_cost
             slots: []
+            moves: []
             breaks: []
             worst_case_cost: null
             lower_bound: null
@@ -413,6 +436,7 @@ components:
             conflicts:
             - A2
             - A1
+            take_off: []
             reply: null
     wait-guarantee:
       summary: A promise.

@@ -19,6 +19,8 @@ from waitbound.booking.fields import (
     Minutes,
     Moment,
     Name,
+    Objective,
+    Rooms,
     ZoneName,
 )
 from waitbound.booking.limits import MAX_BOOKINGS
@@ -89,6 +91,8 @@ class Break(Message):
     """Its length, however late it starts."""
     may_slip_minutes: Minutes = 0
     """How late it may start, so that earlier exams can finish."""
+    rooms: Rooms | None = None
+    """The number of rooms that it blocks, while the others go on. By default it stops all."""
 
 
 class NoShowCount(Message):
@@ -134,6 +138,16 @@ class Day(Message):
     turnaround_minutes: Minutes | None = None
     """Replaces the policy's key of this name."""
     max_move_minutes: Minutes | None = None
+    """Replaces the policy's key of this name."""
+    max_earlier_minutes: Minutes | None = None
+    """Replaces the policy's key of this name."""
+    max_moves: Count | None = None
+    """Replaces the policy's key of this name."""
+    objective: Objective | None = None
+    """Replaces the policy's key of this name."""
+    overlap: Literal["allow", "forbid"] | None = None
+    """Replaces the policy's key of this name."""
+    rooms: Rooms | None = None
     """Replaces the policy's key of this name."""
     latest_start: Moment | None = None
     """Replaces the policy's key of this name."""

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
@@ -21,6 +21,7 @@ from pydantic.fields import FieldInfo
 
 from waitbound.booking import clock, iso_times
 from waitbound.booking.errors import InputError
+from waitbound.model.instance import MAX_ROOMS
 
 MINUTES_IN_DAY = 24 * 60
 
@@ -103,6 +104,8 @@ Factor = Annotated[float, Field(ge=0, le=1000, allow_inf_nan=False), _Numeric, _
 Seconds = Annotated[float, Field(gt=0, le=86400, allow_inf_nan=False), _Numeric, _Plain]
 Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False), _Numeric]
 Count = Annotated[int, Field(ge=0, le=2**31 - 1), _Numeric]
+Rooms = Annotated[int, Field(ge=1, le=MAX_ROOMS), _Numeric]
+Objective = Literal["least_cost", "fewest_moves"]
 GridMinutes = Annotated[int, Field(ge=1, le=240), _Numeric]
 Date = Annotated[dt.date, BeforeValidator(iso_times.date), AfterValidator(iso_times.in_years)]
 Timestamp = Annotated[

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from waitbound.booking.fields import Count, Date, Figure, Message, Timestamp, ZoneName
+from waitbound.booking.fields import Count, Date, Figure, Message, Objective, Timestamp, ZoneName
 
 
 class Document(Message):
@@ -54,6 +54,12 @@ class Slot(Message):
     """The booking's exam."""
     language: str | None = None
     """The language of the patient's messages."""
+    move_reason: str | None = None
+    """For staff: why this booking moves."""
+    room: Count | None = None
+    """With several rooms: the one, from 1, that is free first if all exams take their longest."""
+    follows: str | None = None
+    """For a later exam of one visit: the id of the visit's first booking."""
 
     @property
     def moved(self) -> bool:
@@ -71,6 +77,8 @@ class PlannedBreak(Message):
     """The number of slots that are served before it."""
     worst_case_slip_minutes: Figure = 0
     """How late it can start."""
+    room: Count | None = None
+    """Set for blocked time that takes one of several rooms, counted as for a slot."""
 
 
 class BookedFigures(Message):
@@ -122,8 +130,14 @@ class Plan(Message):
     """Opening time."""
     closes: Timestamp | None = None
     """Closing time."""
+    rooms: Count = 1
+    """The number of rooms that share the day's queue."""
+    objective: Objective = "least_cost"
+    """What `optimal` speaks of: the cost, or the number of moves and their minutes."""
     slots: tuple[Slot, ...] = ()
     """The patients, in order of service."""
+    moves: tuple[str, ...] = ()
+    """The moved bookings. With `overlap: forbid`, each target is free when its turn comes."""
     breaks: tuple[PlannedBreak, ...] = ()
     """The breaks, in order."""
     worst_case_cost: Figure | None = None
@@ -148,12 +162,23 @@ class Plan(Message):
     """For a rejection: why there is no plan, and what would help."""
     conflicts: tuple[str, ...] = ()
     """For a rejection: a small set of bookings that cannot all be served."""
+    take_off: tuple[str, ...] = ()
+    """For a rejected or relaxed day: a few bookings without which every limit could be kept."""
     reply: Document | None = None
     """The new times in the format that the day came in."""
 
     @property
     def rejected(self) -> bool:
         return self.status in ("infeasible", "unknown")
+
+    @property
+    def slots_to_apply(self) -> list[Slot]:
+        """The slots in the order for a booking system: the moved ones follow `moves`."""
+        turn = {booking: number for number, booking in enumerate(self.moves)}
+        moved = iter(
+            sorted((s for s in self.slots if s.moved), key=lambda s: turn.get(s.booking, 0))
+        )
+        return [next(moved) if slot.moved else slot for slot in self.slots]
 
     @property
     def gap(self) -> float | None:

@@ -9,11 +9,14 @@ from pydantic import BaseModel, Field, field_serializer, model_validator
 from waitbound.booking.day import MAX_BREAKS
 from waitbound.booking.fields import (
     ClockTime,
+    Count,
     Factor,
     GridMinutes,
     Language,
     Minutes,
     Name,
+    Objective,
+    Rooms,
     Seconds,
     Section,
     Share,
@@ -23,7 +26,7 @@ from waitbound.booking.format_policy import FormatPolicy
 from waitbound.booking.names import as_spelled_in
 from waitbound.booking.notification_policy import NotificationPolicy
 from waitbound.booking.pace import Pace
-from waitbound.booking.status import Standing
+from waitbound.booking.status import Meaning
 from waitbound.booking.yaml_input import read_settings
 from waitbound.model import IdleShape
 
@@ -82,6 +85,8 @@ class Category(Section):
     """The wait to promise them."""
     max_move_minutes: Minutes | None = None
     """How far they may be moved from the booked time."""
+    max_earlier_minutes: Minutes | None = None
+    """How much earlier they may be asked to come."""
     pinned: bool = False
     """Whether their booked times must stay."""
     may_miss: bool = True
@@ -97,6 +102,8 @@ class DailyBreak(Section):
     """Its length, however late it starts."""
     may_slip_minutes: Minutes = 0
     """How late it may start, so that earlier exams can finish."""
+    rooms: Rooms | None = None
+    """The number of rooms that it blocks, while the others go on. By default it stops all."""
 
 
 class ResourcePolicy(Section):
@@ -108,6 +115,8 @@ class ResourcePolicy(Section):
     """Opening time."""
     closes: ClockTime = dt.time(16)
     """Closing time. One that is not after the opening time is on the next date."""
+    rooms: Rooms = 1
+    """Like rooms that share one queue: the next patient takes the first free room."""
     breaks: Annotated[tuple[DailyBreak, ...], Field(max_length=MAX_BREAKS)] = ()
     """The breaks of a day that names none."""
     max_wait_minutes: Minutes = 30
@@ -120,6 +129,14 @@ class ResourcePolicy(Section):
     """Added to every exam."""
     max_move_minutes: Minutes | None = 60
     """How far a patient may be moved from the booked time; null for no limit."""
+    max_earlier_minutes: Minutes | None = None
+    """How much earlier a patient may be asked to come. By default, `max_move_minutes`."""
+    max_moves: Count | None = None
+    """The most bookings that are moved in a day. With 0, the day is promised as booked."""
+    objective: Objective = "least_cost"
+    """What comes first: the least worst-case cost, or the fewest moves and then minutes."""
+    overlap: Literal["allow", "forbid"] = "allow"
+    """With `forbid`, a moved booking lands only where a room is free for its booked length."""
     latest_start: ClockTime | None = None
     """No appointment is after this, unless it is pinned."""
     idle_cost: IdleShape = "constant"
@@ -150,8 +167,8 @@ class ResourcePolicy(Section):
     """Factors on the ranges under `exams`, by the number of bookings in the day."""
     categories: dict[Name, Category] = Field(default_factory=dict)
     """What differs for each category of patient."""
-    statuses: dict[Name, Standing] = Field(default_factory=dict)
-    """The site's own status words, each meaning booked, cancelled or skipped."""
+    statuses: dict[Name, Meaning] = Field(default_factory=dict)
+    """The site's own status words, each meaning booked, arrived, cancelled or skipped."""
 
 
 class Policy(ResourcePolicy):

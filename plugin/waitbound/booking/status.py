@@ -10,20 +10,23 @@ from waitbound.booking.names import folded
 Standing = Literal["booked", "cancelled", "skipped"]
 """Planned; left out, with its promise withdrawn; or just left out."""
 
+Meaning = Literal["booked", "arrived", "cancelled", "skipped"]
+"""What a site's own word can stand for. `arrived` is booked, and here already or seen."""
+
 UNKNOWN_STATUS = "is not a known status; say what it means under the policy's statuses"
 
 # From FHIR's AppointmentStatus, HL7 table 0278, and English and German exports. A pending booking
 # holds its time, and leaving out a patient who then comes would void everyone's promise.
-_WORDS: dict[Standing, str] = {
+_WORDS: dict[Meaning, str] = {
     "booked": "booked scheduled confirmed planned active pending rescheduled modified overbook "
-    "overbooked arrived checkedin started inprogress fulfilled complete completed "
-    "gebucht geplant bestätigt terminiert",
+    "overbooked gebucht geplant bestätigt terminiert",
+    "arrived": "arrived checkedin started inprogress fulfilled complete completed",
     "cancelled": "cancelled canceled cancel deleted discontinued dc enteredinerror "
     "storniert abgesagt gelöscht",
     "skipped": "noshow missed dna didnotattend waitlist waitlisted waitinglist proposed blocked "
     "tentative requested nichterschienen warteliste",
 }
-_STANDINGS = {word: standing for standing, words in _WORDS.items() for word in words.split()}
+_MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
 
 
 @lru_cache(maxsize=256)
@@ -31,13 +34,23 @@ def _bare(status: str) -> str:
     return re.sub(r"[\s_-]", "", folded(status))
 
 
-def standing(status: str, site_words: Mapping[str, Standing] | None = None) -> Standing | None:
+def standing(status: str, site_words: Mapping[str, Meaning] | None = None) -> Standing | None:
     """The meaning of a status, in any case and spacing. None if it is unknown.
 
     `site_words` is the policy's `statuses`, which come before the built-in ones.
     """
+    meaning = _meaning(status, site_words)
+    return "booked" if meaning == "arrived" else meaning
+
+
+def has_arrived(status: str, site_words: Mapping[str, Meaning] | None = None) -> bool:
+    """Whether the status says that the patient has arrived, begun or finished."""
+    return "arrived" in (_meaning(status, site_words), _meaning(status, None))
+
+
+def _meaning(status: str, site_words: Mapping[str, Meaning] | None) -> Meaning | None:
     word = _bare(status)
     for own, meaning in (site_words or {}).items():
         if _bare(own) == word:
             return meaning
-    return _STANDINGS.get(word)
+    return _MEANINGS.get(word)

@@ -16,6 +16,7 @@ from pydantic import (
 )
 
 MAX_PATIENTS = 1000
+MAX_ROOMS = 50
 MAX_TIME = 10**9
 
 IdleShape = Literal["constant", "decreasing", "increasing"]

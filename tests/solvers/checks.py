@@ -1,6 +1,7 @@
 """Shared by the solver tests."""
 
 import math
+import os
 from itertools import permutations
 
 import pytest
@@ -9,8 +10,19 @@ from tests.model.enumeration import judge
 from waitbound import Instance
 from waitbound.model import Schedule, worst_cost
 from waitbound.solvers.deadline import Deadline
-from waitbound.solvers.progress import Progress
+from waitbound.solvers.incumbent import Incumbent
 from waitbound.solvers.timing import earliest_times
+
+with_and_without_windows = pytest.mark.parametrize("windows", [False, True])
+
+
+def seeds(count):
+    """WAITBOUND_TEST_ROUNDS=20 tries twenty times as many."""
+    return range(count * int(os.environ.get("WAITBOUND_TEST_ROUNDS", 1)))
+
+
+def assert_at_most(bound, optimum):
+    assert bound <= optimum + 1e-6
 
 
 def day(*patients, **fields):
@@ -24,7 +36,7 @@ def day(*patients, **fields):
 
 
 def fresh(instance):
-    return Progress(instance, Deadline(math.inf))
+    return Incumbent(instance, Deadline(math.inf))
 
 
 def best_order_cost(instance):

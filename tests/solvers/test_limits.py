@@ -9,10 +9,10 @@ from benchmarks.instances import free_day, paper_instance
 from tests.solvers.checks import day, fresh
 from waitbound import Instance, solve
 from waitbound.model import Schedule, worst_cost
-from waitbound.solvers import choice, search
+from waitbound.solvers import dispatch, search
+from waitbound.solvers.construction import construct
 from waitbound.solvers.deadline import Deadline
 from waitbound.solvers.milp import run
-from waitbound.solvers.starts import start
 from waitbound.solvers.timing import is_valid
 
 
@@ -57,15 +57,15 @@ def test_500_patients_get_a_valid_schedule_with_no_time_at_all(method):
 
 
 def test_the_milp_has_a_schedule_to_fall_back_on_where_the_first_orders_fail(monkeypatch):
-    monkeypatch.setattr(choice, "_prove", lambda *_, **__: None)
+    monkeypatch.setattr(dispatch, "_prove", lambda *_, **__: None)
     instance = day(
         (9, 9, 0, {"latest": 14}),
         (5, 5, 0, {"latest": 22}),
         (5, 9, 0, {"earliest": 5, "latest": 5}),
         horizon=30,
     )
-    start(progress := fresh(instance))
-    assert progress.schedule is None
+    construct(incumbent := fresh(instance))
+    assert incumbent.schedule is None
     assert solve(instance, method="milp", time_limit=600).has_schedule
 
 
@@ -89,7 +89,7 @@ def test_the_work_ends_a_long_search_without_any_clock(monkeypatch, shape):
 
 
 def test_a_run_that_ends_at_scips_work_limit_repeats_exactly(monkeypatch):
-    monkeypatch.setattr(choice, "_affordable_iterations", lambda *_: 3000)
+    monkeypatch.setattr(dispatch, "_affordable_iterations", lambda *_: 3000)
     monkeypatch.setattr(search, "_HEATS", (0.01,))
     instance = paper_instance("increasing", 20, 14, 10)
     first, second = (solve(instance, time_limit=600) for _ in range(2))
@@ -104,7 +104,7 @@ def test_an_empty_day_is_idle_throughout(method):
 
 
 def test_a_schedule_that_fails_the_final_check_never_leaves(monkeypatch):
-    monkeypatch.setattr(choice, "without_needless_waits", lambda *_: Schedule((0, 1), (0, 0)))
+    monkeypatch.setattr(dispatch, "without_needless_waits", lambda *_: Schedule((0, 1), (0, 0)))
     with pytest.raises(RuntimeError, match="final check"):
         solve(day((5, 9, 3), (5, 9, 3), horizon=20))
 

@@ -6,9 +6,9 @@ from tests.model.enumeration import random_instance
 from tests.solvers.checks import assert_proven, best_order_cost, day
 from waitbound import Instance, solve
 from waitbound.model import worst_cost
+from waitbound.solvers.dp.backward_search import backward_search_applies
 from waitbound.solvers.kinds import Kinds
 from waitbound.solvers.rules import RULES, rule_for
-from waitbound.solvers.sets.tail import tail_search_applies
 from waitbound.solvers.timing import earliest_times
 
 
@@ -90,10 +90,10 @@ def test_a_grid_that_never_rounds_does_not_stop_a_rule():
 @pytest.mark.parametrize("departure", sorted(DEPARTURES.keys() - {"a certain no-show"}))
 def test_the_search_from_the_back_needs_a_free_day_and_a_constant_cost(departure):
     suited = changed(all_come(0), no_shows={"at_least": 1})
-    assert tail_search_applies(Kinds(suited))
-    assert not tail_search_applies(Kinds(DEPARTURES[departure](suited)))
+    assert backward_search_applies(Kinds(suited))
+    assert not backward_search_applies(Kinds(DEPARTURES[departure](suited)))
 
 
 def test_the_search_from_the_back_needs_everyone_to_be_able_to_miss():
     instance = changed(all_come(0), lambda i, _: {"may_miss": i > 0}, no_shows={"at_least": 1})
-    assert not tail_search_applies(Kinds(instance))
+    assert not backward_search_applies(Kinds(instance))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from waitbound.solvers.incumbent import Incumbent
 from waitbound.solvers.kinds import Array, Kinds
-from waitbound.solvers.progress import Progress
 
 _ROUNDS = 150
 
@@ -55,7 +55,7 @@ def costliest_absentees(kinds: Kinds) -> Array:
     return np.asarray(ranked[kinds.may_miss[kind[ranked]]])
 
 
-def assignment_bound(progress: Progress, kinds: Kinds) -> None:
+def assignment_bound(incumbent: Incumbent, kinds: Kinds) -> None:
     """Bound the cost by mixtures of scenarios, and try the order that answers the best mixture.
 
     With named absentees and a fixed start of the long exams, a scenario's cost is at least a sum
@@ -68,15 +68,15 @@ def assignment_bound(progress: Progress, kinds: Kinds) -> None:
     tables, constants = map(np.array, zip(*(_scenario(kinds, stop) for stop in stops), strict=True))
     weights, best, answer = np.full(len(stops), 1 / len(stops)), -np.inf, np.arange(size)
     for done in range(min(_ROUNDS, 3000 // size)):
-        progress.deadline.check(1e-4 + 5e-7 * size**2)
+        incumbent.deadline.check(1e-4 + 5e-7 * size**2)
         positions, order = linear_sum_assignment(np.tensordot(weights, tables, 1))
         costs = tables[:, positions, order].sum(axis=1) + constants
         if weights @ costs > best:
             best, answer = float(weights @ costs), order
-            progress.raise_bound(best)
+            incumbent.raise_bound(best)
         weights *= np.exp((costs - costs.max()) / (np.ptp(costs) + 1e-9) * 3 / np.sqrt(done + 1))
         weights /= weights.sum()
-    progress.offer_order(answer.tolist())
+    incumbent.offer_order(answer.tolist())
 
 
 def _scenario(kinds: Kinds, stop: int) -> tuple[Array, float]:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 from waitbound.model import Instance, NoShows, Patient, Schedule, worst_waits
 from waitbound.solvers.deadline import Deadline
-from waitbound.solvers.progress import Progress
+from waitbound.solvers.incumbent import Incumbent
 
 
 def find_conflict(instance: Instance, *, time_limit: float = 10.0) -> list[str]:
@@ -13,8 +13,8 @@ def find_conflict(instance: Instance, *, time_limit: float = 10.0) -> list[str]:
     Given time, the set is minimal: without any one of them, the others can be served.
     """
     from waitbound.solvers.bounds import overloaded
+    from waitbound.solvers.construction import by_window
     from waitbound.solvers.kinds import Kinds
-    from waitbound.solvers.starts import by_window
 
     deadline, conflict = Deadline(time_limit), list[Patient]()
 
@@ -43,7 +43,7 @@ def lengthen_limits(
     The largest lengthening is as small as possible, and then their sum. Windows stay, and so do
     the limits of the ids in `keep`. None if no lengthening helps.
     """
-    from waitbound.solvers.sets.overruns import least_overruns
+    from waitbound.solvers.dp.overruns import least_overruns
 
     deadline = Deadline(time_limit)
     best: Schedule | None = None
@@ -64,13 +64,13 @@ def lengthen_limits(
     return _with_limits(instance, _overruns(instance, best)) if best else None
 
 
-def _attempt(instance: Instance, deadline: Deadline, *, thorough: bool) -> Progress:
+def _attempt(instance: Instance, deadline: Deadline, *, thorough: bool) -> Incumbent:
     from waitbound.solvers.search import find_any
 
-    progress = Progress(instance, deadline)
-    if not progress.offer_order(range(len(instance.patients))):
-        find_any(progress, thorough=thorough)
-    return progress
+    incumbent = Incumbent(instance, deadline)
+    if not incumbent.offer_order(range(len(instance.patients))):
+        find_any(incumbent, thorough=thorough)
+    return incumbent
 
 
 def _only(instance: Instance, patients: Sequence[Patient]) -> Instance:

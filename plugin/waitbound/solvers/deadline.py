@@ -15,6 +15,8 @@ class _OutOfTimeError(Exception):
 
 
 class Deadline:
+    """The time that a run may take, and the work that it has done."""
+
     def __init__(self, seconds: float) -> None:
         self.seconds = seconds
         self.work = 0.0

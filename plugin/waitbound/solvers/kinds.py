@@ -13,7 +13,7 @@ Array = NDArray[Any]
 
 
 class Kinds:
-    """Times are floats, so that infinities can mark what is impossible; all are whole numbers."""
+    """A day's patients by kind. Times are whole floats, so that infinities can mark a dead end."""
 
     def __init__(self, instance: Instance, tags: Sequence[Hashable] | None = None) -> None:
         """Patients with different `tags` are never merged."""

@@ -11,6 +11,8 @@ from waitbound.model import Instance, Patient
 
 @dataclass(frozen=True)
 class Rule:
+    """A way to order a free day, and when it is optimal."""
+
     name: str
     suits: Callable[[Instance], bool]
     """The conditions on costs, limits and no-shows."""
@@ -25,6 +27,7 @@ def rule_for(instance: Instance) -> Rule | None:
 
 
 def is_free(instance: Instance) -> bool:
+    """Whether neither a window nor the grid constrains any time."""
     no_windows = all(p.earliest == 0 and p.latest is None for p in instance.patients)
     return no_windows and not grid_forces_rounding(instance)
 
@@ -39,6 +42,7 @@ def grid_forces_rounding(instance: Instance) -> bool:
 
 
 def has_constant_cost(instance: Instance) -> bool:
+    """Whether idle time costs the same throughout the day."""
     return len(set(instance.idle_costs)) == 1
 
 
@@ -55,6 +59,7 @@ def smallest_variance_first(instance: Instance) -> list[int]:
 
 
 def narrowest_range_first(instance: Instance) -> list[int]:
+    """Patients by the width of their range of exam lengths."""
     return _sorted_by(instance, lambda p: p.longest - p.shortest)
 
 

@@ -18,6 +18,8 @@ import pyscipopt
 
 @dataclass(frozen=True)
 class Outcome:
+    """What a run of SCIP found and proved."""
+
     found: bool
     """The problem's variables hold a solution."""
     bound: float

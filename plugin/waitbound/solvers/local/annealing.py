@@ -1,17 +1,24 @@
 """Seeded annealing over orders. Each step judges a batch of neighbours and draws one of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from waitbound.solvers.deadline import Deadline
-from waitbound.solvers.kinds import Array
+from waitbound.solvers.incumbent import Incumbent
+from waitbound.solvers.kinds import Array, Kinds
+from waitbound.solvers.local.batch import Batch, batch_work
+from waitbound.solvers.local.late_times import cheapest_times, nudged
+from waitbound.solvers.timing import earliest_times
 
 Score = Callable[[Array], Array]
 """Orders, one in each column, to numbers: the lower the better."""
 
 NEIGHBOURS = 192
 _COOLING = 0.01
+_MOST_STEPS = 150
+_CELLS_IN_A_ROUND = 30_000_000
 
 
 def anneal(
@@ -55,3 +62,60 @@ def _moves(size: int, count: int, rng: np.random.Generator) -> Array:
     shifted = position + (between & ~swaps) * np.sign(second - first)
     shifted = np.where(swaps & (position == first), second, shifted)
     return np.where(position == second, first, shifted)
+
+
+def round_steps(kinds: Kinds) -> int:
+    """How many steps a round of annealing takes on this day."""
+    cells = kinds.size * (kinds.most + kinds.least + 8) * NEIGHBOURS
+    return max(2, min(_MOST_STEPS, kinds.size**2 // 3, _CELLS_IN_A_ROUND // cells))
+
+
+def anneal_round(
+    incumbent: Incumbent, kinds: Kinds, guide: Sequence[int], heat: float, rng: np.random.Generator
+) -> None:
+    """Anneal from `guide`. `heat` is a share of what one patient's range of exam lengths costs."""
+    start = kinds.of_patient[list(guide)]
+    rising = not kinds.instance.idle_never_rises and kinds.instance.idle_never_falls
+    score = partial(_score, kinds, incumbent.cost if rising and incumbent.schedule else None)
+    scale = kinds.idle.mean() * (kinds.longest - kinds.shortest).mean() + 1e-9
+    work = batch_work(kinds, NEIGHBOURS, passes=6 if rising else 3)
+    best = anneal(start, score, round_steps(kinds), heat * scale, rng, incumbent.deadline, work)
+    offer_timed(incumbent, kinds.patients(best))
+
+
+def offer_timed(incumbent: Incumbent, order: Sequence[int]) -> None:
+    """Offer an order with the best times that we can find for it."""
+    instance = incumbent.instance
+    earliest = earliest_times(instance, order)
+    incumbent.offer(earliest)
+    if earliest is None or instance.idle_never_rises:
+        return
+    if instance.idle_never_falls:
+        incumbent.offer(cheapest_times(instance, earliest, incumbent.cost, incumbent.deadline))
+    else:
+        incumbent.offer(nudged(instance, earliest, incumbent.deadline))
+
+
+def late_start(batch: Batch) -> Array:
+    """Times that no valid schedule exceeds."""
+    times = np.maximum(batch.kinds.latest[batch.orders], batch.earliest)
+    times[0] = batch.earliest[0]
+    return np.asarray(times)
+
+
+def lateness_penalty(batch: Batch) -> Array:
+    """Large enough that leaving a window never pays."""
+    kinds = batch.kinds
+    rate = 10 * (kinds.idle.max() + kinds.instance.overtime_cost) + 1
+    return np.asarray(rate * (batch.lateness + kinds.longest.max() * (batch.lateness > 0)))
+
+
+def _score(kinds: Kinds, cap: float | None, orders: Array) -> Array:
+    batch = Batch(kinds, orders)
+    if cap is None:
+        cost = batch.cost(batch.earliest)
+    else:
+        times = late_start(batch)
+        batch.press(times, cap)
+        cost = batch.press(batch.times_until(times), cap)
+    return np.asarray(cost + lateness_penalty(batch))

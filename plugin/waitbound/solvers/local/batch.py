@@ -18,6 +18,8 @@ def batch_work(kinds: Kinds, orders: int, passes: int) -> float:
 
 
 class Batch:
+    """Many orders of the same patients, with their earliest safe times."""
+
     def __init__(self, kinds: Kinds, orders: Array) -> None:
         """`orders` holds kinds, one order in each column."""
         self.kinds, self.orders, self.count = kinds, orders, orders.shape[1]

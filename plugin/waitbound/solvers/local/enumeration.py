@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from waitbound.solvers.deadline import Deadline
+from waitbound.solvers.incumbent import Incumbent
 from waitbound.solvers.kinds import Array, Kinds
+from waitbound.solvers.local.annealing import late_start
 from waitbound.solvers.local.batch import Batch, batch_work
 from waitbound.solvers.local.late_times import cheapest_times
-from waitbound.solvers.local.search import late_start
-from waitbound.solvers.progress import Progress
 from waitbound.solvers.timing import earliest_times
 
 _MOST_ORDERS = math.factorial(10)
@@ -18,33 +18,34 @@ _BATCH = 4096
 _SWEEPS = 6
 
 
-def count_orders(left: Array) -> int:
+def _count_orders(left: Array) -> int:
     return math.factorial(left.sum()) // math.prod(map(math.factorial, left.tolist()))
 
 
 def enumeration_applies(kinds: Kinds) -> bool:
-    work = count_orders(kinds.count) * kinds.size
+    """Whether idle costs never fall, and the orders are few enough to list."""
+    work = _count_orders(kinds.count) * kinds.size
     return kinds.instance.idle_never_falls and work <= _MOST_ORDERS * 10
 
 
-def enumerate_orders(progress: Progress, kinds: Kinds) -> None:
+def enumerate_orders(incumbent: Incumbent, kinds: Kinds) -> None:
     """Sift all orders in batches, and time exactly the few that the sieve cannot rule out."""
-    if progress.schedule is None:
+    if incumbent.schedule is None:
         return
-    instance, deadline = kinds.instance, progress.deadline
+    instance, deadline = kinds.instance, incumbent.deadline
     for orders in _all_orders(kinds.count, ()):
-        while (orders := _sift(kinds, orders, progress.cutoff, deadline)).shape[1]:
+        while (orders := _sift(kinds, orders, incumbent.cutoff, deadline)).shape[1]:
             for done, order in enumerate(orders.T, 1):
                 deadline.check()
                 earliest = earliest_times(instance, kinds.patients(order))
                 assert earliest is not None  # the sieve drops orders that miss a window
-                if progress.offer(cheapest_times(instance, earliest, progress.cutoff, deadline)):
+                if incumbent.offer(cheapest_times(instance, earliest, incumbent.cutoff, deadline)):
                     orders = orders[:, done:]
                     break
             else:
                 break
     deadline.check()  # a timing that was cut short proves nothing
-    progress.raise_bound(progress.cutoff)
+    incumbent.raise_bound(incumbent.cutoff)
 
 
 def _sift(kinds: Kinds, orders: Array, cap: float, deadline: Deadline) -> Array:
@@ -64,7 +65,7 @@ def _sift(kinds: Kinds, orders: Array, cap: float, deadline: Deadline) -> Array:
 
 
 def _all_orders(left: Array, prefix: tuple[int, ...]) -> Iterator[Array]:
-    if count_orders(left) > 2 * _BATCH:
+    if _count_orders(left) > 2 * _BATCH:
         for kind in np.flatnonzero(left).tolist():
             yield from _all_orders(left - (np.arange(len(left)) == kind), (*prefix, kind))
         return

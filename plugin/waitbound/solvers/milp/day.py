@@ -12,11 +12,12 @@ Rows = list[cp.Constraint]
 
 
 def column(vector: cp.Expression) -> cp.Expression:
+    """A vector as a matrix of one column."""
     return cp.reshape(vector, (vector.size, 1), order="F")
 
 
 class DayModel:
-    """`assigned` is the paper's pi, by position and kind; `times` is A and `cost` is U."""
+    """A day's variables: `assigned` is the paper's pi, by position and kind; `times` is A."""
 
     def __init__(self, kinds: Kinds, *, whole_times: bool, first_is_earliest: bool = True) -> None:
         instance, size = kinds.instance, kinds.size

@@ -10,17 +10,17 @@ from waitbound.model.cost import worst_scenario
 from waitbound.model.result import OPTIMALITY_GAP
 from waitbound.solvers.bounds import costliest_absentees
 from waitbound.solvers.deadline import Deadline
+from waitbound.solvers.incumbent import Incumbent
 from waitbound.solvers.kinds import Kinds
-from waitbound.solvers.local.search import offer_timed
-from waitbound.solvers.milp.busy_periods import busy_period_rows
-from waitbound.solvers.milp.day import DayModel, Rows
-from waitbound.solvers.milp.scenarios import (
+from waitbound.solvers.local.annealing import offer_timed
+from waitbound.solvers.milp.cost_rows import (
     absent_position_rows,
+    busy_period_rows,
     everyone_comes_rows,
     named_absentee_rows,
     starts_can_be_times,
 )
-from waitbound.solvers.progress import Progress
+from waitbound.solvers.milp.day import DayModel, Rows
 from waitbound.solvers.scip import Outcome, run_scip
 
 # The assignment polytope gives cuts, restarts and probing little to work with.
@@ -37,21 +37,23 @@ _ITERATIONS_TO_BUILD = 500
 """As many take about as long as building the model again."""
 
 
-def prove(progress: Progress, iterations: int | None, *, heuristics: bool = True) -> None:
+def prove(incumbent: Incumbent, iterations: int | None, *, heuristics: bool = True) -> None:
     """Look below the best cost so far, for about this many simplex iterations."""
-    instance = progress.instance
+    instance = incumbent.instance
     model = DayModel(Kinds(instance), whole_times=not instance.idle_never_rises)
-    rounds = Rounds(model, progress.schedule, progress.deadline, iterations, heuristics=heuristics)
+    rounds = Rounds(
+        model, incumbent.schedule, incumbent.deadline, iterations, heuristics=heuristics
+    )
     for outcome in rounds.minimise(
-        model.cost, [], OPTIMALITY_GAP / 2, lambda: progress.cutoff / model.unit
+        model.cost, [], OPTIMALITY_GAP / 2, lambda: incumbent.cutoff / model.unit
     ):
         if outcome.found:
-            progress.offer(model.schedule())
-            progress.offer_order(model.schedule().order)
-        progress.raise_bound(outcome.bound * model.unit)
-        if outcome.found and not progress.settled:
-            offer_timed(progress, model.schedule().order)
-        if progress.settled:
+            incumbent.offer(model.schedule())
+            incumbent.offer_order(model.schedule().order)
+        incumbent.raise_bound(outcome.bound * model.unit)
+        if outcome.found and not incumbent.settled:
+            offer_timed(incumbent, model.schedule().order)
+        if incumbent.settled:
             return
 
 

@@ -6,16 +6,14 @@ import numpy as np
 
 from waitbound.model import Instance, Schedule
 from waitbound.solvers.deadline import Deadline
+from waitbound.solvers.dp.cost_to_go import cost_to_go
+from waitbound.solvers.dp.labeling import best_path
+from waitbound.solvers.dp.state_graph import build_state_graph
 from waitbound.solvers.kinds import Array, Kinds
-from waitbound.solvers.local.annealing import NEIGHBOURS, anneal
+from waitbound.solvers.local.annealing import NEIGHBOURS, anneal, late_start, round_steps
 from waitbound.solvers.local.batch import Batch, batch_work
-from waitbound.solvers.local.search import late_start, round_steps
-from waitbound.solvers.moves.goal import FewMoves
+from waitbound.solvers.moves.preferred_times import FewMoves, PreferredTimes
 from waitbound.solvers.moves.retiming import drawn_closer, pinned_in_turn, within
-from waitbound.solvers.moves.wishes import Wishes
-from waitbound.solvers.sets.lattice import build_lattice
-from waitbound.solvers.sets.outlook import look_ahead
-from waitbound.solvers.sets.paths import best_path
 
 _SETS, _PATHS = 100_000, 24_000  # over all positions
 _MILP_UP_TO, _MILP_ITERATIONS = 8, 30_000
@@ -38,7 +36,7 @@ def fewest_moves(
 class _Search:
     def __init__(self, instance: Instance, start: Schedule, cap: float, deadline: Deadline) -> None:
         self._instance, self._cap, self._deadline = instance, cap, deadline
-        self._wishes = Wishes(instance)
+        self._preferred = PreferredTimes(instance)
         self.best, self.penalty, self.floor = start, self._penalty(start), 0.0
 
     def candidates(self, rng: np.random.Generator) -> Iterator[Schedule | None]:
@@ -55,13 +53,13 @@ class _Search:
             yield pinned_in_turn(instance, wished, cap, deadline)
         yield drawn_closer(instance, self.best, cap, deadline)
         if not instance.idle_never_rises and len(instance.patients) <= _MILP_UP_TO:
-            from waitbound.solvers.milp.moves import fewest_moves_by_milp
+            from waitbound.solvers.moves.by_milp import fewest_moves_by_milp
 
-            yield from fewest_moves_by_milp(self._wishes, cap, _MILP_ITERATIONS, deadline)
+            yield from fewest_moves_by_milp(self._preferred, cap, _MILP_ITERATIONS, deadline)
 
     def _penalty(self, schedule: Schedule) -> float:
-        kind = self._wishes.kinds.of_patient[list(schedule.order)]
-        return float(self._wishes.penalty(kind, np.array(schedule.times)).sum())
+        kind = self._preferred.kinds.of_patient[list(schedule.order)]
+        return float(self._preferred.penalty(kind, np.array(schedule.times)).sum())
 
     def offer(self, schedule: Schedule | None) -> None:
         if schedule is None or (penalty := self._penalty(schedule)) >= self.penalty:
@@ -86,23 +84,23 @@ class _Search:
         return Schedule(kinds.patients(kinds.of_patient[list(self.best.order)]), self.best.times)
 
     def _by_sets(self, guide: Sequence[int]) -> Schedule | None:
-        kinds, deadline = self._wishes.kinds, self._deadline
+        kinds, deadline = self._preferred.kinds, self._deadline
         share = max(kinds.size, kinds.size**2 // 50)
-        lattice = build_lattice(kinds, guide, _SETS // share + 1, deadline)
-        stages, bound = look_ahead(lattice, deadline)
+        graph = build_state_graph(kinds, guide, _SETS // share + 1, deadline)
+        stages, bound = cost_to_go(graph, deadline)
         if bound > self._cap:
             return None
-        goal, width = FewMoves(self._wishes, stages, self._cap), _PATHS // share + 4
+        goal, width = FewMoves(self._preferred, stages, self._cap), _PATHS // share + 4
         schedule, floor = best_path(stages, self._cap, width, deadline, goal)
-        if schedule and lattice.complete:
+        if schedule and graph.complete:
             self.floor = floor
         return schedule and drawn_closer(self._instance, schedule, self._cap, deadline)
 
     def _by_annealing(self, rng: np.random.Generator) -> Schedule:
         """Reaches orders that are far from both the wished and the cheapest one."""
-        kinds = self._wishes.kinds
+        kinds = self._preferred.kinds
         start = kinds.of_patient[list(self.best.order)]
-        steps, heat = round_steps(kinds) // 2 + 1, self._wishes.per_move / 10
+        steps, heat = round_steps(kinds) // 2 + 1, self._preferred.per_move / 10
         work = batch_work(kinds, NEIGHBOURS, passes=8)
         order = anneal(
             start, lambda orders: self._timed(orders)[1], steps, heat, rng, self._deadline, work
@@ -111,13 +109,13 @@ class _Search:
         return Schedule(kinds.patients(order), tuple(map(int, times)))
 
     def _timed(self, orders: Array) -> tuple[Array, Array]:
-        """For each order, times near the wishes that leave room for the rest, and their penalty."""
-        batch = Batch(self._wishes.kinds, orders)
+        """For each order, times near the preferred that leave room for the rest, and a penalty."""
+        batch = Batch(self._preferred.kinds, orders)
         latest = late_start(batch)
         latest[0] = batch.kinds.latest[orders[0]]
         batch.press(latest, self._cap)
-        wished = np.minimum(self._wishes.time[orders], batch.times_until(latest))
+        wished = np.minimum(self._preferred.time[orders], batch.times_until(latest))
         times = batch.times_from(np.maximum(wished, batch.earliest))
         faulty = (batch.cost(times) > self._cap) | (batch.lateness > 0)
-        penalty = self._wishes.penalty(orders, times).sum(axis=0)
-        return times, penalty + faulty * self._wishes.per_move * 2 * len(orders)
+        penalty = self._preferred.penalty(orders, times).sum(axis=0)
+        return times, penalty + faulty * self._preferred.per_move * 2 * len(orders)

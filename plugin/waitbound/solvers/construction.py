@@ -3,16 +3,17 @@
 import math
 
 from waitbound.model import Instance, NoShows, worst_cost
-from waitbound.solvers.progress import Progress
+from waitbound.solvers.incumbent import Incumbent
 from waitbound.solvers.rules import cheapest_last, narrowest_range_first
 from waitbound.solvers.timing import earliest_times
 
 
-def start(progress: Progress) -> None:
-    instance = progress.instance
+def construct(incumbent: Incumbent) -> None:
+    """Offer three quick orders, and bound the cost by a rule."""
+    instance = incumbent.instance
     for order in (by_window, cheapest_last, narrowest_range_first):
-        progress.offer_order(order(instance))
-    progress.raise_bound(_rule_bound(instance))
+        incumbent.offer_order(order(instance))
+    incumbent.raise_bound(_rule_bound(instance))
 
 
 def by_window(instance: Instance) -> list[int]:

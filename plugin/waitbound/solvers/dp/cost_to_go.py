@@ -1,6 +1,6 @@
 """A lower bound on the cost still to come from each set, when idle costs never rise.
 
-It is the value of a game played backwards through the lattice: we pick the next patient, and the
+It is the value of a game played backwards through the graph: we pick the next patient, and the
 adversary then lets them be short, be absent, or start the long exams. Real orders are fixed in
 advance, so they can only do worse. Rows count the no-shows so far. Adding a path's value (idle
 cost so far, less the next idle cost times its end) gives a bound on that path's whole cost.
@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from waitbound.solvers.deadline import Deadline
+from waitbound.solvers.dp.state_graph import Layer, StateGraph
 from waitbound.solvers.kinds import Array, Kinds
-from waitbound.solvers.sets.lattice import Lattice, Layer
 
 
 @dataclass(frozen=True)
@@ -47,15 +47,15 @@ class Stage:
         return np.asarray(np.maximum(self.stopping(step, time), self.onward(step, time)))
 
 
-def look_ahead(lattice: Lattice, deadline: Deadline) -> tuple[list[Stage], float]:
+def cost_to_go(graph: StateGraph, deadline: Deadline) -> tuple[list[Stage], float]:
     """The stages, first to last, and the bound for the whole day; none if no path is complete."""
-    kinds, instance = lattice.kinds, lattice.kinds.instance
+    kinds, instance = graph.kinds, graph.kinds.instance
     missed = np.arange(kinds.most + 1)
     after = np.where(missed >= kinds.least, kinds.idle[-1] * instance.horizon, -np.inf)[:, None]
     rest = kinds.first_ends(1)  # (absences owed, node): the most work that is left
     alive, soonest = np.ones(1, dtype=bool), np.zeros(1)
     stages = []
-    for position, whole in reversed(list(enumerate(lattice.layers))):
+    for position, whole in reversed(list(enumerate(graph.layers))):
         deadline.check(2e-4 + len(whole.kind) * (1.5e-7 + 3.5e-8 * kinds.most))
         layer = whole.take(alive[whole.target])
         alive = np.diff(layer.first) > 0

@@ -5,10 +5,10 @@ from functools import partial
 from typing import Literal, get_args
 
 from waitbound.model import Instance, Result, Schedule, worst_cost, worst_waits
+from waitbound.solvers.construction import construct
 from waitbound.solvers.deadline import Deadline
-from waitbound.solvers.progress import Progress
+from waitbound.solvers.incumbent import Incumbent
 from waitbound.solvers.rules import is_free, rule_for
-from waitbound.solvers.starts import start
 from waitbound.solvers.timing import is_valid, without_needless_waits
 
 Method = Literal["auto", "rule", "search", "milp"]
@@ -41,60 +41,60 @@ def solve(
         raise ValueError("time_limit must be above 0")
     if not 0 <= cost_tolerance < math.inf:
         raise ValueError("cost_tolerance must be a number from 0 up")
-    has_wishes = any(patient.preferred is not None for patient in instance.patients)
-    deadline = Deadline(time_limit * (1 - _SHARE_FOR_MOVES * has_wishes))
-    progress = Progress(instance, deadline)
-    used = _minimise(progress, method, seed)
-    schedule = progress.schedule
+    has_preference = any(patient.preferred is not None for patient in instance.patients)
+    deadline = Deadline(time_limit * (1 - _SHARE_FOR_MOVES * has_preference))
+    incumbent = Incumbent(instance, deadline)
+    used = _minimise(incumbent, method, seed)
+    schedule = incumbent.schedule
     if schedule is None:
         return Result(
-            status="infeasible" if progress.settled else "unknown",
+            status="infeasible" if incumbent.settled else "unknown",
             method=used,
             seconds=deadline.elapsed,
             cut_by_clock=deadline.was_reached,
         )
-    if has_wishes:
+    if has_preference:
         from waitbound.solvers.moves.fewest import fewest_moves
 
         deadline.seconds = time_limit
-        schedule = fewest_moves(instance, schedule, progress.cost + cost_tolerance, seed, deadline)
-    return _verified(progress, without_needless_waits(instance, schedule), used)
+        schedule = fewest_moves(instance, schedule, incumbent.cost + cost_tolerance, seed, deadline)
+    return _verified(incumbent, without_needless_waits(instance, schedule), used)
 
 
-def _minimise(progress: Progress, method: Method, seed: int) -> _Used:
-    instance = progress.instance
+def _minimise(incumbent: Incumbent, method: Method, seed: int) -> _Used:
+    instance = incumbent.instance
     rule = rule_for(instance)
     if rule and (method in ("auto", "rule") or not instance.patients):
-        progress.offer_order(rule.order(instance))
-        progress.raise_bound(progress.cost)
+        incumbent.offer_order(rule.order(instance))
+        incumbent.raise_bound(incumbent.cost)
         return "rule"
     if method == "rule":
         return "rule"
-    start(progress)
+    construct(incumbent)
     used: _Used = "milp" if method == "milp" else "search"
     # Imports are late throughout: a rule needs neither numpy nor CVXPY.
-    with progress.deadline.guard():
-        if method == "auto" and _milp_is_quick(instance) and not progress.settled:
+    with incumbent.deadline.guard():
+        if method == "auto" and _milp_is_quick(instance) and not incumbent.settled:
             used = "milp"
-            _prove(progress, _QUICK_ITERATIONS)
-        if method != "milp" and not progress.settled:
+            _prove(incumbent, _QUICK_ITERATIONS)
+        if method != "milp" and not incumbent.settled:
             from waitbound.solvers.search import search
 
             used = "search"
             small = method == "auto" and _model_size(instance) <= _QUICK_SIZE
-            search(progress, seed, partial(_relax, progress) if small else None)
-        iterations = _affordable_iterations(instance, progress.deadline)
-        if method == "milp" and not progress.schedule:
+            search(incumbent, seed, partial(_relax, incumbent) if small else None)
+        iterations = _affordable_iterations(instance, incumbent.deadline)
+        if method == "milp" and not incumbent.schedule:
             from waitbound.solvers.search import find_any
 
-            find_any(progress, thorough=False)  # SCIP may reach its limit with nothing
-        if method == "milp" and not progress.settled:
-            _prove(progress, None)
-        elif method == "auto" and iterations and not progress.settled:
-            cost = progress.cost
+            find_any(incumbent, thorough=False)  # SCIP may reach its limit with nothing
+        if method == "milp" and not incumbent.settled:
+            _prove(incumbent, None)
+        elif method == "auto" and iterations and not incumbent.settled:
+            cost = incumbent.cost
             # When idle costs rise, the schedules that SCIP guesses lead to missing scenarios.
-            _prove(progress, iterations, heuristics=not instance.idle_never_rises)
-            used = "milp" if progress.settled or progress.cost < cost else used
+            _prove(incumbent, iterations, heuristics=not instance.idle_never_rises)
+            used = "milp" if incumbent.settled or incumbent.cost < cost else used
     return used
 
 
@@ -120,34 +120,34 @@ def _affordable_iterations(instance: Instance, deadline: Deadline) -> int:
     return int(spare / (_SECONDS_AN_ITERATION + size * _MORE_SECONDS_AN_ITERATION))
 
 
-def _relax(progress: Progress) -> None:
+def _relax(incumbent: Incumbent) -> None:
     """Solve the linear relaxation alone, for its bound."""
-    progress.deadline.check(_model_size(progress.instance) * _SECONDS_AT_THE_ROOT)
-    _prove(progress, 1, heuristics=False)
+    incumbent.deadline.check(_model_size(incumbent.instance) * _SECONDS_AT_THE_ROOT)
+    _prove(incumbent, 1, heuristics=False)
 
 
-def _prove(progress: Progress, iterations: int | None, *, heuristics: bool = True) -> None:
-    compiling = _model_size(progress.instance) * _SECONDS_TO_COMPILE
-    progress.deadline.check(compiling)
+def _prove(incumbent: Incumbent, iterations: int | None, *, heuristics: bool = True) -> None:
+    compiling = _model_size(incumbent.instance) * _SECONDS_TO_COMPILE
+    incumbent.deadline.check(compiling)
     from waitbound.solvers.milp.run import prove
 
-    progress.deadline.require(compiling)  # a slow machine, or that import, may have used the time
-    prove(progress, iterations, heuristics=heuristics)
+    incumbent.deadline.require(compiling)  # a slow machine, or that import, may have used the time
+    prove(incumbent, iterations, heuristics=heuristics)
 
 
-def _verified(progress: Progress, schedule: Schedule, used: _Used) -> Result:
-    instance = progress.instance
+def _verified(incumbent: Incumbent, schedule: Schedule, used: _Used) -> Result:
+    instance = incumbent.instance
     if not is_valid(instance, schedule):
         raise RuntimeError("a schedule failed its final check; this is a fault in waitbound")
-    progress.cost = worst_cost(instance, schedule)
+    incumbent.cost = worst_cost(instance, schedule)
     return Result(
-        status="optimal" if progress.settled else "feasible",
+        status="optimal" if incumbent.settled else "feasible",
         method=used,
         order=[instance.patients[i].id for i in schedule.order],
         times=list(schedule.times),
         worst_waits=worst_waits(instance, schedule),
-        worst_cost=progress.cost,
-        lower_bound=min(progress.bound, progress.cost),
-        seconds=progress.deadline.elapsed,
-        cut_by_clock=progress.deadline.was_reached,
+        worst_cost=incumbent.cost,
+        lower_bound=min(incumbent.bound, incumbent.cost),
+        seconds=incumbent.deadline.elapsed,
+        cut_by_clock=incumbent.deadline.was_reached,
     )

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from waitbound.model import Instance, Schedule
+from waitbound.solvers.construction import costless
 from waitbound.solvers.deadline import Deadline
+from waitbound.solvers.dp.cost_to_go import Stage, cost_to_go
+from waitbound.solvers.dp.labeling import best_path, times_between
+from waitbound.solvers.dp.state_graph import build_state_graph
 from waitbound.solvers.kinds import Array, Kinds
-from waitbound.solvers.sets.lattice import build_lattice
-from waitbound.solvers.sets.outlook import Stage, look_ahead
-from waitbound.solvers.sets.paths import best_path, times_between
-from waitbound.solvers.starts import costless
 
 _WIDTH = 40_000  # over all positions
 
@@ -22,7 +22,7 @@ def least_overruns(
     limits = [patient.max_wait for patient in strict.patients]
     kinds = Kinds(costless(longer), tags=limits)
     width = _WIDTH // kinds.size + 1
-    stages, _ = look_ahead(build_lattice(kinds, guide, width, deadline), deadline)
+    stages, _ = cost_to_go(build_state_graph(kinds, guide, width, deadline), deadline)
     goal = _Overruns(np.array([limits[group[0]] for group in kinds.members]))
     return best_path(stages, np.inf, width, deadline, goal)[0] if stages else None
 

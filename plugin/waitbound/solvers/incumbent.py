@@ -11,8 +11,8 @@ from waitbound.solvers.timing import earliest_times, is_valid, judging_work
 Step = Callable[[], object]
 
 
-class Progress:
-    """Takes a schedule only after exact evaluation, so no method can make the result worse."""
+class Incumbent:
+    """The best schedule so far. Each offer is judged exactly, so none can make it worse."""
 
     def __init__(self, instance: Instance, deadline: Deadline) -> None:
         self.instance, self.deadline = instance, deadline

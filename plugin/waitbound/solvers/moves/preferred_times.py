@@ -1,21 +1,40 @@
-"""Few moves as a goal for the search over sets."""
+"""Preferred times, what it weighs to miss one, and that weight as a goal for the labeling."""
 
 import numpy as np
 
-from waitbound.solvers.kinds import Array
-from waitbound.solvers.moves.wishes import Wishes
-from waitbound.solvers.sets.outlook import Stage
-from waitbound.solvers.sets.paths import times_between
+from waitbound.model import Instance
+from waitbound.solvers.dp.cost_to_go import Stage
+from waitbound.solvers.dp.labeling import times_between
+from waitbound.solvers.kinds import Array, Kinds
 
 _NEVER = -1  # before any time
 
 
-class FewMoves:
-    """Knows for each step how late it can be, and for each set the moves that are unavoidable."""
+class PreferredTimes:
+    """The preferred times of a day, by kind of patient."""
 
-    def __init__(self, wishes: Wishes, stages: list[Stage], cap: float) -> None:
-        self._wishes = wishes
-        kinds = wishes.kinds
+    def __init__(self, instance: Instance) -> None:
+        wished = [patient.preferred for patient in instance.patients]
+        self.kinds = Kinds(instance, tags=wished)
+        times = [wished[group[0]] for group in self.kinds.members]
+        self.has_preference = np.array([time is not None for time in times])
+        self.time = np.array([time or 0 for time in times], dtype=float)
+        kinds = self.kinds
+        last = max(instance.horizon, self.time.max(), kinds.earliest.max())
+        self.per_move = kinds.size * (last + kinds.count @ (kinds.longest + instance.grid))
+        """More than any total distance, so that the number of moves counts first."""
+
+    def penalty(self, kind: Array, time: Array) -> Array:
+        distance = np.abs(time - self.time[kind]) * self.has_preference[kind]
+        return np.asarray(distance + self.per_move * (distance > 0))
+
+
+class FewMoves:
+    """The goal of few moves: how late each step can be, and which moves a set cannot avoid."""
+
+    def __init__(self, preferred: PreferredTimes, stages: list[Stage], cap: float) -> None:
+        self._preferred = preferred
+        kinds = preferred.kinds
         self._latest: dict[int, Array] = {}  # by position, for each step
         self._due: dict[int, Array] = {}  # by position, for each target: the latest ends allowed
         self._penalty: dict[int, Array] = {}  # by position, for each target
@@ -33,8 +52,8 @@ class FewMoves:
 
             waits = missed + optional - kinds.may_miss[kind] >= kinds.least
             ends = np.where(waits, np.minimum(starts, latest + kinds.max_wait[kind]), starts)
-            nearest = np.clip(wishes.time[kind], layer.time, latest)
-            added = wishes.penalty(kind, nearest) + penalty[layer.target]
+            nearest = np.clip(preferred.time[kind], layer.time, latest)
+            added = preferred.penalty(kind, nearest) + penalty[layer.target]
             open_ = latest >= layer.time
             due = layer.by_source(np.maximum, np.where(open_, ends, _NEVER), _NEVER)
             last = layer.by_source(np.maximum, np.where(open_, latest, _NEVER), _NEVER)
@@ -44,9 +63,9 @@ class FewMoves:
         kinds, latest = stage.kinds, self._latest[stage.position][step]
         in_time = np.flatnonzero(time <= latest)
         kind, time, latest = stage.layer.kind[step[in_time]], time[in_time], latest[in_time]
-        wished = np.clip(kinds.round_up(kind, self._wishes.time[kind]), time, latest)
+        wished = np.clip(kinds.round_up(kind, self._preferred.time[kind]), time, latest)
         which, times = times_between(kinds, kind, time, wished, free[in_time])
-        return in_time[which], times, self._wishes.penalty(kind[which], times)
+        return in_time[which], times, self._preferred.penalty(kind[which], times)
 
     def to_come(self, stage: Stage, step: Array, ends: Array) -> Array:
         target = stage.layer.target[step]

@@ -10,17 +10,19 @@ import heapq
 import numpy as np
 
 from waitbound.solvers.bounds import most_forgiven
+from waitbound.solvers.incumbent import Incumbent
 from waitbound.solvers.kinds import Array, Kinds
-from waitbound.solvers.progress import Progress
 from waitbound.solvers.rules import has_constant_cost, is_free
 
 
-def tail_search_applies(kinds: Kinds) -> bool:
+def backward_search_applies(kinds: Kinds) -> bool:
+    """Whether the day is free, has a constant idle cost, and everyone may miss."""
     day = kinds.instance
     return has_constant_cost(day) and is_free(day) and kinds.least < kinds.optional == kinds.size
 
 
-def search_tail(progress: Progress, kinds: Kinds, most_sets: int) -> None:
+def search_backward(incumbent: Incumbent, kinds: Kinds, most_sets: int) -> None:
+    """Raise the bound until an order is complete, or `most_sets` have been expanded."""
     least_work = np.sort(np.repeat(kinds.shortest, kinds.count))[: kinds.size - kinds.most].sum()
     level = float(kinds.idle[0] * (kinds.instance.horizon - least_work))
     forgiven = most_forgiven(kinds)
@@ -29,20 +31,20 @@ def search_tail(progress: Progress, kinds: Kinds, most_sets: int) -> None:
     seen: set[tuple[int, ...]] = set()
     while heap and len(seen) < most_sets:
         level, size, _, tail = heapq.heappop(heap)
-        progress.raise_bound(level)
+        incumbent.raise_bound(level)
         if not size:
-            progress.offer_order(kinds.patients(tail[::-1]))
+            incumbent.offer_order(kinds.patients(tail[::-1]))
             return
         if (members := tuple(sorted(tail))) in seen:
             continue
         seen.add(members)
-        progress.deadline.check(1e-4 + 2e-6 * len(kinds.count))
+        incumbent.deadline.check(1e-4 + 2e-6 * len(kinds.count))
         left = kinds.count - np.bincount(np.array(tail, dtype=int), minlength=len(kinds.count))
         terms = _terms(kinds, left, forgiven[size - 1])
-        for kind in np.flatnonzero((left > 0) & (terms < progress.cost)).tolist():
+        for kind in np.flatnonzero((left > 0) & (terms < incumbent.cost)).tolist():
             term = float(terms[kind])
             heapq.heappush(heap, (max(level, term), size - 1, term, (*tail, kind)))
-    progress.raise_bound(heap[0][0] if heap else progress.cost)
+    incumbent.raise_bound(heap[0][0] if heap else incumbent.cost)
 
 
 def _terms(kinds: Kinds, left: Array, forgiven: float) -> Array:

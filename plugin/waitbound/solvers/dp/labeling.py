@@ -1,4 +1,4 @@
-"""The best path through a lattice, by extending all undominated partial schedules together.
+"""The best path through the state graph, by extending all undominated partial schedules together.
 
 A partial schedule's future depends only on its set, its last time, its latest ends, and its
 values: for each number of no-shows and each idle cost s still to come, the most that the idle
@@ -12,8 +12,8 @@ import numpy as np
 
 from waitbound.model import Schedule
 from waitbound.solvers.deadline import Deadline
+from waitbound.solvers.dp.cost_to_go import Stage
 from waitbound.solvers.kinds import Array, Kinds
-from waitbound.solvers.sets.outlook import Stage
 
 _DOMINANCE_ROUNDS = 12
 _CANDIDATES_PER_PLACE = 4

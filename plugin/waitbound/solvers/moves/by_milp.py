@@ -8,18 +8,18 @@ from waitbound.model import Schedule
 from waitbound.solvers.deadline import Deadline
 from waitbound.solvers.milp.day import DayModel
 from waitbound.solvers.milp.run import Rounds
-from waitbound.solvers.moves.wishes import Wishes
+from waitbound.solvers.moves.preferred_times import PreferredTimes
 
 
 def fewest_moves_by_milp(
-    wishes: Wishes, cap: float, iterations: int, deadline: Deadline
+    preferred: PreferredTimes, cap: float, iterations: int, deadline: Deadline
 ) -> Iterator[Schedule]:
     """Each round's schedule. Those before the last may exceed the cap."""
-    model = DayModel(wishes.kinds, whole_times=True, first_is_earliest=False)
-    size = wishes.kinds.size
+    model = DayModel(preferred.kinds, whole_times=True, first_is_earliest=False)
+    size = preferred.kinds.size
     moved, distance = cp.Variable(size, boolean=True), cp.Variable(size, bounds=[0, None])
-    off = model.times - model.by_position(wishes.time)
-    indifferent = model.far * (model.assigned @ (1.0 - wishes.has_wish))
+    off = model.times - model.by_position(preferred.time)
+    indifferent = model.far * (model.assigned @ (1.0 - preferred.has_preference))
     rows = [
         model.cost <= cap / model.unit,
         distance + indifferent >= off,

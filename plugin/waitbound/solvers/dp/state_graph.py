@@ -44,7 +44,9 @@ class Layer:
 
 
 @dataclass(frozen=True)
-class Lattice:
+class StateGraph:
+    """The sets that can be served first, as one layer of steps for each position."""
+
     kinds: Kinds
     layers: list[Layer]
     """Empty when no path reaches the end."""
@@ -65,9 +67,9 @@ class _Nodes:
         return _Nodes(self.left[kept], key, self.time[kept], ends, self.stray[kept])
 
 
-def build_lattice(
+def build_state_graph(
     kinds: Kinds, guide: Sequence[int], width: int, deadline: Deadline, *, whole: bool = False
-) -> Lattice:
+) -> StateGraph:
     """The `width` sets in each layer that are nearest to the order `guide`.
 
     With `whole`, give up as soon as a layer is wider.
@@ -96,7 +98,7 @@ def build_lattice(
         source, kind, stray, time = source[fits], kind[fits], stray[fits], time[fits]
         complete &= bool(near.all())
         if not len(kind):
-            return Lattice(kinds, [], complete)
+            return StateGraph(kinds, [], complete)
 
         deadline.check(len(kind) * (3e-7 + 4e-8 * kinds.least + 4e-9 * len(kinds.count)))
         key = nodes.key[:, source] + units[:, kind]
@@ -115,14 +117,14 @@ def build_lattice(
         if len(kept) > width:
             kept, complete = kept[np.argsort(nodes.stray[kept], kind="stable")[:width]], False
         if not len(kept) or (whole and not complete):
-            return Lattice(kinds, [], complete)
+            return StateGraph(kinds, [], complete)
         renumbered = np.full(len(one), -1, dtype=np.int32)
         renumbered[kept] = np.arange(len(kept))
         nodes, target = nodes.take(kept), renumbered[target]
         live = target >= 0
         steps = (source[live].astype(np.int32), target[live], kind[live].astype(np.int16))
         layers.append(Layer(*steps, time[live], optional))
-    return Lattice(kinds, layers, complete)
+    return StateGraph(kinds, layers, complete)
 
 
 def _key_units(kinds: Kinds) -> Array:

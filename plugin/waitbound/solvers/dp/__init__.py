@@ -1,0 +1,1 @@
+"""Dynamic programming over the sets of patients served so far."""

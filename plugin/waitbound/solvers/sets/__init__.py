@@ -1,1 +1,0 @@
-"""Exact search over the sets of patients served so far."""

@@ -6,7 +6,7 @@ clock, which is an hour out across a clock change; with fixed offsets it is alwa
 
 import datetime as dt
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache
 from importlib.resources import files
 from zoneinfo import ZoneInfo
 
@@ -67,16 +67,10 @@ def localize(moment: dt.datetime, site: ZoneInfo) -> dt.datetime:
     return at(moment.timestamp(), site)
 
 
-@lru_cache(maxsize=4096)
 def at(epoch_seconds: float, site: ZoneInfo) -> dt.datetime:
     """The site's local time at this instant."""
     offset = dt.datetime.fromtimestamp(epoch_seconds, site).utcoffset()
-    return dt.datetime.fromtimestamp(epoch_seconds, _fixed(offset))
-
-
-@cache
-def _fixed(offset: dt.timedelta) -> dt.timezone:
-    return dt.timezone(offset)
+    return dt.datetime.fromtimestamp(epoch_seconds, dt.timezone(offset or dt.timedelta()))
 
 
 def on_date(date: dt.date, time: dt.time) -> dt.datetime:

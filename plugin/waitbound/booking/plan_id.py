@@ -8,8 +8,6 @@ These lists must never change: stored plans, and replicas of different releases,
 import datetime as dt
 import hashlib
 import json
-from collections.abc import Callable
-from functools import cache, partial
 from typing import Any
 
 from waitbound.booking.errors import InputError
@@ -35,7 +33,7 @@ _HASHED: dict[type, list[str]] = {
 
 def plan_id_of(plan: Plan) -> str:
     """The id that this plan's content gives."""
-    text = json.dumps(_canonical(plan), separators=(",", ":"), check_circular=False)
+    text = json.dumps(_canonical(plan), separators=(",", ":"))
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
@@ -46,25 +44,16 @@ def check_plan_id(plan: Plan) -> None:
 
 
 def _canonical(value: Any) -> Any:
-    return _form(value.__class__)(value)
-
-
-@cache
-def _form(kind: type) -> Callable[[Any], Any]:
-    """How values of this type are written."""
-    if issubclass(kind, str):
-        return str.__str__
-    if issubclass(kind, int | float):
-        return lambda number: round(number * 10_000)
-    if issubclass(kind, dt.datetime):
-        return kind.timestamp
-    if issubclass(kind, dt.date):
-        return kind.isoformat
-    if issubclass(kind, tuple | list):
-        return lambda items: [_canonical(item) for item in items]
-    return partial(_fields, _HASHED[kind])
-
-
-def _fields(names: list[str], model: Any) -> dict[str, Any]:
-    fields = model.__dict__
-    return {name: _form(value.__class__)(value) for name in names if (value := fields[name])}
+    match value:
+        case str():
+            return value
+        case int() | float():
+            return round(value * 10_000)
+        case dt.datetime():
+            return value.timestamp()
+        case dt.date():
+            return value.isoformat()
+        case tuple() | list():
+            return [_canonical(item) for item in value]
+    fields = {name: getattr(value, name) for name in _HASHED[type(value)]}
+    return {name: _canonical(field) for name, field in fields.items() if field}

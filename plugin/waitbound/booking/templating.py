@@ -40,27 +40,19 @@ del _SANDBOX.filters["random"]
 
 
 @lru_cache(maxsize=256)
-def _compiled(source: str) -> tuple[Template, tuple[str, ...]]:
-    """The template, and the variables that it uses."""
-    used = meta.find_undeclared_variables(_SANDBOX.parse(source))
-    return _SANDBOX.from_string(source), tuple(sorted(used))
+def _compiled(source: str) -> Template:
+    return _SANDBOX.from_string(source)
 
 
 def render(source: str, variables: Mapping[str, object]) -> str:
-    return _rendered(source, *[variables[name] for name in _compiled(source)[1]])
-
-
-@lru_cache(maxsize=4096, typed=True)
-def _rendered(source: str, *values: object) -> str:
-    """A day's patients share a subject, and its scanners share most messages."""
-    template, names = _compiled(source)
-    return template.render(dict(zip(names, values, strict=True))).strip()
+    """The text of a template with these values."""
+    return _compiled(source).render(variables).strip()
 
 
 def template_fault(source: str) -> str | None:
     """What is wrong with a template, if anything."""
     try:
-        unknown = set(_compiled(source)[1]) - EXAMPLE.keys()
+        unknown = meta.find_undeclared_variables(_SANDBOX.parse(source)) - EXAMPLE.keys()
         if unknown:
             return f"{min(unknown)} is not a variable; there are {', '.join(EXAMPLE)}"
         for changed, revision in product((True, False), (1, 2)):
@@ -84,34 +76,21 @@ def locale_of(language: str) -> Locale | None:
     return None
 
 
-@lru_cache(maxsize=1024)
 def date_in(language: str, date: dt.date) -> str:
+    """The date in full, with its weekday."""
     return format_date(date, "full", locale=locale_of(language) or "en_GB")
 
 
 def time_in(language: str, local: dt.datetime, zone: ZoneInfo) -> str:
     """The clock time, with the zone's name in the one hour of the year that needs it."""
-    text = _clock_in(language, local.hour, local.minute)
+    text = format_time(local.replace(tzinfo=None), "short", locale=locale_of(language) or "en_GB")
+    text = text.replace("\u202f", " ")  # a narrow space would force a text message out of GSM-7
     if clock.clock_change(local, zone):
         return f"{text} ({local.astimezone(zone).tzname()})"
     return text
 
 
-@lru_cache(maxsize=4096)
-def moment_in(language: str, epoch_seconds: float, zone: ZoneInfo) -> tuple[str, str]:
-    """The local date and clock time of an instant."""
-    local = clock.at(epoch_seconds, zone)
-    return date_in(language, local.date()), time_in(language, local, zone)
-
-
-@lru_cache(maxsize=8192)
-def _clock_in(language: str, hour: int, minute: int) -> str:
-    at = dt.datetime(2000, 1, 1, hour, minute)
-    text = format_time(at, "short", locale=locale_of(language) or "en_GB")
-    return text.replace("\u202f", " ")  # a narrow space would force a text message out of GSM-7
-
-
-@lru_cache(maxsize=1024)
 def minutes_in(language: str, minutes: float) -> str:
+    """The number with its unit, such as `30 minutes`."""
     text = format_unit(minutes, "duration-minute", "long", locale=locale_of(language) or "en_GB")
     return text.replace("\xa0", " ")

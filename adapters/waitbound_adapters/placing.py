@@ -12,7 +12,7 @@ from waitbound.booking.errors import InputError
 from waitbound.booking.iso_times import YEARS
 from waitbound.booking.policy import Policy
 from waitbound.booking.status import UNKNOWN_STATUS, standing
-from waitbound_adapters.entry import Entry, Sites, Source
+from waitbound_adapters.common.raw_booking import RawBooking, Sites, Source
 
 NO_ZONE = "set timezone in the policy"
 
@@ -21,14 +21,14 @@ NO_ZONE = "set timezone in the policy"
 class Placed(Generic[Source]):
     """An entry, with as much of its day and its booking as can be told."""
 
-    entry: Entry[Source]
+    entry: RawBooking[Source]
     active: bool
     resource: str | None
     date: dt.date | None = None
     booking: Booking | None = None
 
 
-def place(entry: Entry[Source], sites: Sites) -> Placed[Source]:
+def place(entry: RawBooking[Source], sites: Sites) -> Placed[Source]:
     site = sites.of(entry.resource)
     placed = Placed(entry, sites.is_active(entry), entry.resource or site.default_resource)
     if entry.id is None:
@@ -84,7 +84,7 @@ def _end(end: dt.datetime | dt.time, start: dt.datetime, site: Policy) -> dt.dat
     return _local(end, site)
 
 
-def _take_length(entry: Entry[Any], fields: dict[str, Any], end: dt.datetime) -> None:
+def _take_length(entry: RawBooking[Any], fields: dict[str, Any], end: dt.datetime) -> None:
     minutes = (end - fields["start"]).total_seconds() / 60
     if minutes < 0:
         raise InputError("is before the start")

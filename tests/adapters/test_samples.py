@@ -4,7 +4,8 @@ import datetime as dt
 
 import pytest
 
-from tests.adapters import test_fhir_reply, test_hl7v2_reply
+from tests.adapters.fhir import test_reply as test_fhir_reply
+from tests.adapters.hl7v2 import test_reply as test_hl7v2_reply
 from tests.adapters.writers import only_day, planned, read, refusal
 from tests.environment import shared
 

@@ -7,12 +7,12 @@ from waitbound.booking.notification import WaitGuarantee
 from waitbound.booking.plan import Document, Plan
 from waitbound.booking.policy import Policy
 from waitbound.booking.text import head
-from waitbound_adapters.entry import Sites
+from waitbound_adapters.common.grouping import group_into_days
+from waitbound_adapters.common.raw_booking import Sites
+from waitbound_adapters.common.replies import promised
 from waitbound_adapters.fhir.elements import Json, dumps
 from waitbound_adapters.fhir.reading import day_as_bundle, read_resources
 from waitbound_adapters.fhir.reply import communication_request, looks_like_r5, update
-from waitbound_adapters.gathering import gather
-from waitbound_adapters.promises import promised
 
 FHIR_JSON = "application/fhir+json"
 
@@ -33,7 +33,7 @@ class FhirAdapter:
 
     def read(self, data: bytes, policy: Policy) -> Reading:
         sites = Sites(policy)
-        return gather(read_resources(data, sites), sites, FHIR_JSON, day_as_bundle)
+        return group_into_days(read_resources(data, sites), sites, FHIR_JSON, day_as_bundle)
 
     def reply(self, planned: Sequence[tuple[SourceDay, Plan]], policy: Policy) -> Document:
         moves = [

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from waitbound.booking.errors import InputError
 from waitbound.booking.policy import look_up
-from waitbound_adapters.entry import Entry, Sites
+from waitbound_adapters.common.raw_booking import RawBooking, Sites
 from waitbound_adapters.fhir.actors import Actor, Resolver
 from waitbound_adapters.fhir.bundles import Item
 from waitbound_adapters.fhir.elements import Json, child, codes, identifiers, objects, text
@@ -38,10 +38,12 @@ def instant(value: object) -> dt.datetime:
     raise InputError("is not an instant such as 2027-01-12T08:30:00+01:00", detail=detail)
 
 
-def read_appointment(item: Item, by_reference: dict[str, Item], sites: Sites) -> Entry[Original]:
+def read_appointment(
+    item: Item, by_reference: dict[str, Item], sites: Sites
+) -> RawBooking[Original]:
     appointment = item.resource
     resolver = Resolver(appointment, by_reference)
-    entry = Entry(item.place or "Appointment", Original([item], []), id=booking_id(item))
+    entry = RawBooking(item.place or "Appointment", Original([item], []), id=booking_id(item))
     entry.status = text(appointment, "status") or "booked"
     if not text(appointment, "status"):
         if appointment.get("status") is not None:
@@ -57,7 +59,7 @@ def read_appointment(item: Item, by_reference: dict[str, Item], sites: Sites) ->
         "exam": _exam(appointment, resolver, sites),
         "category": _category(appointment, entry.resource, sites),
     }
-    entry.warnings += _cautions(item)
+    entry.warnings += _diagnostics(item)
     entry.source.needs = list(resolver.used.values())
     return entry
 
@@ -73,7 +75,11 @@ def _patient(appointment: Json, actors: list[Actor], resolver: Resolver) -> Acto
 
 
 def _read_resource(
-    entry: Entry[Original], actors: list[Actor], resolver: Resolver, sites: Sites, has_patient: bool
+    entry: RawBooking[Original],
+    actors: list[Actor],
+    resolver: Resolver,
+    sites: Sites,
+    has_patient: bool,
 ) -> None:
     chosen_kind = sites.policy.formats.fhir.resource_from
     pool = [*actors, *resolver.schedule_actors(), *resolver.schedules()]
@@ -107,7 +113,7 @@ def _read_resource(
             )
 
 
-def _read_times(entry: Entry[Original], appointment: Json, resolver: Resolver) -> None:
+def _read_times(entry: RawBooking[Original], appointment: Json, resolver: Resolver) -> None:
     periods = [child(participant, "period") for participant in objects(appointment, "participant")]
     slots = [resolver.resolve(slot) for slot in objects(appointment, "slot")]
     places = (appointment, *periods, *(slots if len(slots) == 1 else ()))
@@ -163,14 +169,14 @@ def _language(patient: Json) -> str | None:
     return next((code for way in spoken for code in codes(child(way, "language"))), None)
 
 
-def _cautions(item: Item) -> list[str]:
+def _diagnostics(item: Item) -> list[str]:
     appointment = item.resource
     tags = {text(tag, "code") for tag in objects(child(appointment, "meta"), "tag")}
-    cautions = {
+    diagnostics = {
         "it has a modifierExtension, which is not understood.": "modifierExtension" in appointment,
         "it is only a summary (SUBSETTED), so the reply would erase the rest.": "SUBSETTED" in tags,
         "it is in FHIR STU3, but the reply is in R4.": (
             "indication" in appointment or "incomingReferral" in appointment
         ),
     }
-    return [caution for caution, applies in cautions.items() if applies]
+    return [warning for warning, applies in diagnostics.items() if applies]

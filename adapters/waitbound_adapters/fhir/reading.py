@@ -1,11 +1,11 @@
 """From FHIR resources to the last version of each Appointment, and back to one day's Bundle."""
 
 from waitbound.booking.day import Day
-from waitbound_adapters.entry import Entry, Sites, within_reason
+from waitbound_adapters.common.grouping import Found
+from waitbound_adapters.common.raw_booking import RawBooking, Sites, within_reason
 from waitbound_adapters.fhir.appointment import Original, read_appointment
 from waitbound_adapters.fhir.bundles import Item, unpack
 from waitbound_adapters.fhir.elements import Json, child, dumps, text
-from waitbound_adapters.gathering import Found
 
 _READ_FROM_OTHERS = {
     "resourceType",
@@ -29,7 +29,7 @@ _READ_FROM_OTHERS = {
 def read_resources(data: bytes, sites: Sites) -> Found[Original]:
     contents = unpack(data)
     entries = (read_appointment(i, contents.by_reference, sites) for i in contents.appointments)
-    latest: dict[object, Entry[Original]] = {}
+    latest: dict[object, RawBooking[Original]] = {}
     for entry in within_reason(entries):
         # Only a resource's own id shows that two are versions of one.
         key = text(entry.source.items[0].resource, "id") or object()
@@ -45,7 +45,9 @@ def day_as_bundle(day: Day, originals: list[Original]) -> bytes:
     return dumps({"resourceType": "Bundle", "type": "collection", "entry": entries}).encode()
 
 
-def _later(first: Entry[Original], second: Entry[Original], sites: Sites) -> Entry[Original]:
+def _later(
+    first: RawBooking[Original], second: RawBooking[Original], sites: Sites
+) -> RawBooking[Original]:
     """The higher version, or else the later in the input."""
     versions = [
         text(child(e.source.items[-1].resource, "meta"), "versionId") for e in (first, second)

@@ -6,12 +6,12 @@ from waitbound.booking.adapter import Reading, SourceDay
 from waitbound.booking.day import Day
 from waitbound.booking.plan import Document, Plan
 from waitbound.booking.policy import Policy
-from waitbound_adapters.entry import Sites
-from waitbound_adapters.gathering import gather
+from waitbound_adapters.common.grouping import group_into_days
+from waitbound_adapters.common.raw_booking import Sites
+from waitbound_adapters.common.replies import promised
 from waitbound_adapters.hl7v2.framing import looks_like_hl7, parse
 from waitbound_adapters.hl7v2.reading import read_messages
 from waitbound_adapters.hl7v2.reply import reschedule
-from waitbound_adapters.promises import promised
 
 ER7 = "x-application/hl7-v2+er7"
 
@@ -24,7 +24,7 @@ class Hl7v2Adapter:
 
     def read(self, data: bytes, policy: Policy) -> Reading:
         sites = Sites(policy)
-        return gather(read_messages(data, sites), sites, ER7, _payload)
+        return group_into_days(read_messages(data, sites), sites, ER7, _payload)
 
     def reply(self, planned: Sequence[tuple[SourceDay, Plan]], policy: Policy) -> Document:
         messages = (text for source, plan in planned for text in _replies(source, plan, policy))

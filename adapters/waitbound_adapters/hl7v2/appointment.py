@@ -8,7 +8,7 @@ from babel.core import get_global
 
 from waitbound.booking.names import folded
 from waitbound.booking.status import standing
-from waitbound_adapters.entry import Entry, Sites
+from waitbound_adapters.common.raw_booking import RawBooking, Sites
 from waitbound_adapters.hl7v2.message import Message, Segment
 from waitbound_adapters.hl7v2.timing import read_timing
 
@@ -29,7 +29,7 @@ _PERSON_TYPE = re.compile(
 _PERSON_NAME = re.compile(r"[A-Z][^\W\d_]+(?:[ '-][^\W\d_]+)*, [A-Z][^\d,]+|Dr\.? .+")
 
 
-def read_appointment(entry: Entry[Any], message: Message, sites: Sites) -> None:
+def read_appointment(entry: RawBooking[Any], message: Message, sites: Sites) -> None:
     """Fill in the entry, which holds the resource of the appointment's earlier message, if any."""
     keys = sites.policy.formats.hl7v2
     ended = _STATUS_BY_TRIGGER.get(message.trigger)
@@ -83,7 +83,7 @@ def _status(message: Message, sites: Sites) -> str:
     return (stated.pop() if len(stated) == 1 else "") or "booked"
 
 
-def _read_resource(entry: Entry[Any], message: Message, sites: Sites) -> None:
+def _read_resource(entry: RawBooking[Any], message: Message, sites: Sites) -> None:
     if paths := sites.policy.formats.hl7v2.resource_field:
         choices = named = values(message, paths)
     else:

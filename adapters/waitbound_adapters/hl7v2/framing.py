@@ -9,7 +9,7 @@ from typing import NamedTuple
 from waitbound.booking.errors import InputError
 from waitbound.booking.format_policy import FormatPolicy
 from waitbound.booking.text import decode, head
-from waitbound_adapters.encoding import decode_site_text
+from waitbound_adapters.common.encoding import decode_site_text
 from waitbound_adapters.hl7v2.message import Message
 
 # MSH and its encoding characters cannot occur in text, so they count even without a line end.

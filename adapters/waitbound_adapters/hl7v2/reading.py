@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 from waitbound.booking.errors import InputError
 from waitbound.booking.plan import Skipped
-from waitbound_adapters.entry import Entry, Sites, within_reason
-from waitbound_adapters.gathering import Found
+from waitbound_adapters.common.grouping import Found
+from waitbound_adapters.common.raw_booking import RawBooking, Sites, within_reason
 from waitbound_adapters.hl7v2.appointment import read_appointment, values
 from waitbound_adapters.hl7v2.framing import Frame, frames, parse
 from waitbound_adapters.hl7v2.message import Message
 
-Appointment = Entry[list[bytes]]
+Appointment = RawBooking[list[bytes]]
 """Its source is every message about it, in order."""
 
 
@@ -93,7 +93,7 @@ class _Book:
     def _follow(
         self, earlier: Appointment | None, id_: str, frame: Frame, message: Message
     ) -> Appointment:
-        entry = Entry(frame.place, earlier.source if earlier else [], id=id_)
+        entry = RawBooking(frame.place, earlier.source if earlier else [], id=id_)
         entry.source.append(frame.data)
         entry.resource = earlier.resource if earlier else None
         read_appointment(entry, message, self.sites)
@@ -112,7 +112,7 @@ class _Book:
         return entry
 
     def _unreadable(self, frame: Frame, message: Message) -> Appointment:
-        entry = Entry(frame.place, [frame.data])
+        entry = RawBooking(frame.place, [frame.data])
         if len(message.all("SCH")) > 1:
             entry.fail("has two SCH segments, so an MSH is missing")
             return entry

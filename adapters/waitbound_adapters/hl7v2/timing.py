@@ -9,7 +9,7 @@ from typing import Any
 from waitbound.booking import clock
 from waitbound.booking.errors import InputError
 from waitbound.booking.iso_times import YEARS
-from waitbound_adapters.entry import Entry
+from waitbound_adapters.common.raw_booking import RawBooking
 from waitbound_adapters.hl7v2.message import Message
 
 START_FIELD = {"AIS": 4, "AIG": 8, "AIL": 6, "AIP": 6}
@@ -74,7 +74,7 @@ def stated_starts(message: Message) -> Iterator[tuple[str, str, str]]:
     return (place for place in places if place[1])
 
 
-def read_timing(entry: Entry[Any], message: Message, timezone: str | None) -> None:
+def read_timing(entry: RawBooking[Any], message: Message, timezone: str | None) -> None:
     offset = _senders_offset(message, timezone)
 
     def zoned(time: dt.datetime) -> dt.datetime:
@@ -113,7 +113,7 @@ def minutes_in(amount: str, unit: str) -> tuple[float, bool]:
     return float(found[2]) * _MINUTES_IN.get(unit, 1 / 60), bool(unit)
 
 
-def _read_length(entry: Entry[Any], message: Message) -> None:
+def _read_length(entry: RawBooking[Any], message: Message) -> None:
     timing, schedule = message.first("TQ1"), message.first("SCH")
     places = [
         ("TQ1-6", [(timing.text(6), timing.text(6, 2))]),

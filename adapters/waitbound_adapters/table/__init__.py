@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from waitbound.booking.adapter import Reading, SourceDay
 from waitbound.booking.plan import Document, Plan
 from waitbound.booking.policy import Policy
-from waitbound_adapters.entry import Sites
-from waitbound_adapters.gathering import gather
+from waitbound_adapters.common.grouping import group_into_days
+from waitbound_adapters.common.raw_booking import Sites
 from waitbound_adapters.table.bookings import read_bookings
 from waitbound_adapters.table.reading import looks_like_table
 from waitbound_adapters.table.writing import day_as_csv, slots_as_csv
@@ -28,7 +28,7 @@ class TableAdapter:
 
     def read(self, data: bytes, policy: Policy) -> Reading:
         found = read_bookings(data, policy.formats)
-        return gather(found, Sites(policy), CSV, lambda day, _: day_as_csv(day).encode())
+        return group_into_days(found, Sites(policy), CSV, lambda day, _: day_as_csv(day).encode())
 
     def reply(self, planned: Sequence[tuple[SourceDay, Plan]], policy: Policy) -> Document:
         return Document(content_type=CSV, body=slots_as_csv(plan for _, plan in planned))

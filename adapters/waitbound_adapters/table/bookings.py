@@ -8,8 +8,8 @@ from typing import Any
 from waitbound.booking.errors import InputError
 from waitbound.booking.format_policy import FormatPolicy
 from waitbound.booking.plan import Skipped
-from waitbound_adapters.entry import Entry, within_reason
-from waitbound_adapters.gathering import Found
+from waitbound_adapters.common.grouping import Found
+from waitbound_adapters.common.raw_booking import RawBooking, within_reason
 from waitbound_adapters.table.cells import AmbiguityError, flag
 from waitbound_adapters.table.reading import Layout, Row, Table
 
@@ -51,7 +51,7 @@ def read_bookings(data: bytes, formats: FormatPolicy) -> Found[None]:
     table = Table(data, LAYOUT, formats)
     found = Found[None](warnings=[*table.warnings, *_check_columns(table)])
 
-    def entries() -> Iterator[Entry[None]]:
+    def entries() -> Iterator[RawBooking[None]]:
         for row in table.rows():
             if row.remark:
                 found.skipped.append(Skipped(booking=row.place, reason="a note or a total"))
@@ -85,8 +85,8 @@ def _check_columns(table: Table) -> list[str]:
     return list(dict.fromkeys(warnings))
 
 
-def _entry(row: Row, table: Table) -> Entry[None]:
-    entry = Entry(row.place, None, id=row.cells.get("id"))
+def _entry(row: Row, table: Table) -> RawBooking[None]:
+    entry = RawBooking(row.place, None, id=row.cells.get("id"))
     if row.fault:
         # Its cells may have slipped, so neither its status nor its day can be believed.
         entry.fail(row.fault)
@@ -125,7 +125,7 @@ def _value(name: str, text: str, table: Table) -> object:
     return flag(text) if name in ("pinned", "may_miss") else str(text)
 
 
-def _take_times(entry: Entry[None], values: dict[str, Any]) -> None:
+def _take_times(entry: RawBooking[None], values: dict[str, Any]) -> None:
     date, start, end = (values.pop(name, None) for name in ("date", "start", "end"))
     if isinstance(date, dt.datetime):
         start = start or (date if date.time() != dt.time() else None)

@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 from waitbound.booking.errors import InputError
 from waitbound.booking.format_policy import FormatPolicy
 from waitbound.booking.text import head
-from waitbound_adapters.encoding import decode_site_text
+from waitbound_adapters.common.encoding import decode_site_text
 from waitbound_adapters.table.cells import Numbers
 from waitbound_adapters.table.dates import Dates
 from waitbound_adapters.table.delimited import SEPARATORS, Delimited

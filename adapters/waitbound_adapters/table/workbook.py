@@ -9,7 +9,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from waitbound.booking.errors import InputError
 from waitbound_adapters.table.cells import StoredNumber
-from waitbound_adapters.table.survey import NOT_A_WORKBOOK, Notes, survey
+from waitbound_adapters.table.xlsx_prescan import NOT_A_WORKBOOK, Notes, prescan
 
 
 class Sheet:
@@ -46,7 +46,7 @@ class Sheet:
 
 def sheets(data: bytes, only: str | None) -> list[Sheet]:
     """The sheet with this name, or else all visible sheets."""
-    notes = survey(data)
+    notes = prescan(data)
     with _faults_of_calamine():
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [

@@ -20,7 +20,7 @@ GIVE_UP_AT = 10 * MAX_BOOKINGS
 
 
 @dataclass(slots=True)
-class Entry(Generic[Source]):
+class RawBooking(Generic[Source]):
     """A fault is kept, not raised: whether it matters depends on the status and the day."""
 
     place: str
@@ -76,12 +76,12 @@ class Sites:
     def knows_exam(self, code: str) -> bool:
         return folded(code) in self._exams
 
-    def is_active(self, entry: Entry[Any]) -> bool:
+    def is_active(self, entry: RawBooking[Any]) -> bool:
         """An unknown status counts as active, so that it refuses its day."""
         return standing(entry.status, self.of(entry.resource).statuses) in (None, "booked")
 
 
-def within_reason(entries: Iterable[Entry[Source]]) -> Iterator[Entry[Source]]:
+def within_reason(entries: Iterable[RawBooking[Source]]) -> Iterator[RawBooking[Source]]:
     """The entries, until one day is so far past the limit that the rest is not worth reading."""
     ids: defaultdict[object, set[str]] = defaultdict(set)
     for entry in entries:

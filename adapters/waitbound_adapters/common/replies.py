@@ -7,8 +7,8 @@ from waitbound.booking.errors import InputError
 from waitbound.booking.notifier import message_for
 from waitbound.booking.plan import Plan, Slot
 from waitbound.booking.policy import Policy
-from waitbound_adapters.entry import Sites, Source
-from waitbound_adapters.gathering import Found
+from waitbound_adapters.common.grouping import Found
+from waitbound_adapters.common.raw_booking import Sites, Source
 
 
 def promised(

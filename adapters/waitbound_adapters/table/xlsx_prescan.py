@@ -79,7 +79,7 @@ def check_cells(count: int) -> None:
         )
 
 
-def survey(data: bytes) -> dict[str, Notes]:
+def prescan(data: bytes) -> dict[str, Notes]:
     """The notes on each sheet, by its name."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:

@@ -14,7 +14,7 @@ from waitbound.booking.errors import InputError
 from waitbound.booking.limits import MAX_BOOKINGS
 from waitbound.booking.names import folded
 from waitbound.booking.plan import Skipped
-from waitbound_adapters.entry import TOO_MANY, Entry, Sites, Source
+from waitbound_adapters.common.raw_booking import TOO_MANY, RawBooking, Sites, Source
 from waitbound_adapters.placing import NO_ZONE, Placed, place
 
 _Key = tuple[dt.date | None, str | None]
@@ -25,14 +25,14 @@ _Key = tuple[dt.date | None, str | None]
 class Found(Generic[Source]):
     """What a format's reader found in one input."""
 
-    entries: Iterable[Entry[Source]] = ()
+    entries: Iterable[RawBooking[Source]] = ()
     skipped: list[Skipped] = field(default_factory=list)
     """Parts that are not bookings."""
     warnings: list[str] = field(default_factory=list)
     """These concern every day."""
 
 
-def gather(
+def group_into_days(
     found: Found[Source],
     sites: Sites,
     content_type: str,
@@ -70,11 +70,13 @@ def gather(
 def _sort(
     everything: list[Placed[Source]],
 ) -> tuple[
-    dict[tuple[dt.date, str], list[Placed[Source]]], dict[_Key, list[Entry[Source]]], list[Skipped]
+    dict[tuple[dt.date, str], list[Placed[Source]]],
+    dict[_Key, list[RawBooking[Source]]],
+    list[Skipped],
 ]:
     """Each day's members, the faulty entries by the days they may be on, and those on no day."""
     groups: dict[tuple[dt.date, str], list[Placed[Source]]] = {}
-    faults: dict[_Key, list[Entry[Source]]] = {}
+    faults: dict[_Key, list[RawBooking[Source]]] = {}
     skipped = []
     for placed in everything:
         entry, date, name = placed.entry, placed.date, _folded(placed.resource)
@@ -186,7 +188,7 @@ def _warnings(day: Day, members: list[Placed[Source]]) -> list[str]:
     return warnings
 
 
-def _refusal(culprits: list[Entry[Source]], where: str) -> InputError:
+def _refusal(culprits: list[RawBooking[Source]], where: str) -> InputError:
     entry = culprits[0]
     assert entry.fault is not None
     fault = entry.fault.within(entry.place)
@@ -199,7 +201,7 @@ def _refusal(culprits: list[Entry[Source]], where: str) -> InputError:
     return InputError(fault.cause, fault.place, "; ".join(part for part in parts if part))
 
 
-def _label(entry: Entry[Any]) -> str:
+def _label(entry: RawBooking[Any]) -> str:
     return (entry.id or entry.place)[:256].encode(errors="replace").decode()
 
 

@@ -10,8 +10,7 @@ from waitbound.booking.policy import Policy
 from waitbound.booking.status import standing
 from waitbound.history.records import Entry, File, Moment, Note, Record, Status, Unusable
 from waitbound_adapters.table.cells import AmbiguityError
-from waitbound_adapters.table.header import fold
-from waitbound_adapters.table.reading import Layout, Row, Table, looks_like_table
+from waitbound_adapters.table.reading import Layout, Row, Table, fold, looks_like_table
 
 _DURATIONS = ("duration_seconds", "duration_minutes")
 LAYOUT = Layout(

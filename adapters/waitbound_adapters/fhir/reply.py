@@ -10,9 +10,9 @@ from waitbound.booking.errors import InputError
 from waitbound.booking.format_policy import FhirPolicy
 from waitbound.booking.notification import WaitGuarantee
 from waitbound.booking.plan import Slot
-from waitbound_adapters.fhir.appointment import instant
 from waitbound_adapters.fhir.bundles import Item, literal
 from waitbound_adapters.fhir.elements import Json, child, objects, text
+from waitbound_adapters.fhir.reading import instant
 
 _SIGNATURE = " (waitbound)"
 """Ends our line among a patient's instructions, so that a later plan can replace it."""

@@ -9,7 +9,7 @@ from waitbound.booking.policy import Policy
 from waitbound_adapters.common.grouping import group_into_days
 from waitbound_adapters.common.raw_booking import Sites
 from waitbound_adapters.common.replies import promised
-from waitbound_adapters.hl7v2.framing import looks_like_hl7, parse
+from waitbound_adapters.hl7v2.message import looks_like_hl7, parse
 from waitbound_adapters.hl7v2.reading import read_messages
 from waitbound_adapters.hl7v2.reply import reschedule
 

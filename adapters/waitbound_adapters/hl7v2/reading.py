@@ -8,8 +8,7 @@ from waitbound.booking.plan import Skipped
 from waitbound_adapters.common.grouping import Found
 from waitbound_adapters.common.raw_booking import RawBooking, Sites, within_reason
 from waitbound_adapters.hl7v2.appointment import read_appointment, values
-from waitbound_adapters.hl7v2.framing import Frame, frames, parse
-from waitbound_adapters.hl7v2.message import Message
+from waitbound_adapters.hl7v2.message import Frame, Message, frames, parse
 
 Appointment = RawBooking[list[bytes]]
 """Its source is every message about it, in order."""

@@ -1,9 +1,12 @@
-"""Numbers, lengths and flags as people and spreadsheets spell them."""
+"""Numbers, lengths, flags, dates and times as people and spreadsheets spell them."""
 
+import datetime as dt
 import math
 import re
 from collections.abc import Callable, Iterable
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
+
+from babel.dates import get_day_names, get_month_names
 
 from waitbound.booking.errors import InputError
 
@@ -25,6 +28,29 @@ _FLAGS = {
     **dict.fromkeys(("true", "yes", "y", "1", "1.0", "x", "wahr", "ja", "j", "vrai", "oui"), True),
     **dict.fromkeys(("false", "no", "n", "0", "0.0", "falsch", "nein", "faux", "non"), False),
 }
+Moment = dt.datetime | dt.date | dt.time
+
+_LANGUAGES = ("en", "de", "de_AT", "fr", "es", "it", "nl", "pt")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d")
+_WEEKDAY = re.compile(r"([^\W\d_]+)\.?,?\s+")
+_DATE = re.compile(
+    r"(?!\d\d?\.\d\d\.00$)"  # 08.30.00 is a clock time
+    r"(\d{1,4}|[^\W\d_]{3,})(?:st|nd|rd|th)?(\.? ?[-/]|[.年] ?| )"
+    r"(\d{1,2}|[^\W\d_]{3,})(?:st|nd|rd|th)?(?:\.?[-/]|[.,月] ?| )"
+    r"(\d{4}|\d{1,2})(?![\d:])[.日]?(?:t|,? (?:at |um |- )?|[:_]|$)"
+)
+_COMPACT = re.compile(
+    r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t ]|$|(?=\d{4}))|(\d\d)([a-z]{3})(\d{4})[: ]?"
+)
+_CLOCK = re.compile(
+    r"(\d{1,2})(?:[:.h]?(\d\d)(?:[:.]?(\d\d)(?:[.,](\d{1,9}))?)?)?"
+    r" ?(?:([ap])\.? ?m\.?|(uhr|hrs|h))? ?(?:([a-z]{1,4})?(?:([+-])(\d{1,2}):?(\d\d)?)?)"
+)
+_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2}
+_SPAN = re.compile(r"(?:^| )(\d\d?):(\d\d)-(\d\d):(\d\d)$")
+_SERIAL = re.compile(r"[2-7]\d{4}(?:[.,]\d+)?|0[.,]\d{3,}")
+_UNIX = re.compile(r"(1\d{9})(?:\d{3})?")
+_SERIAL_ZERO = dt.datetime(1899, 12, 30)
 
 
 class AmbiguityError(InputError):
@@ -93,3 +119,155 @@ def flag(text: str) -> bool:
         return _FLAGS[text.casefold()]
     except KeyError:
         raise InputError("is neither yes nor no", detail=text[:80]) from None
+
+
+class Dates:
+    """Reads a table's times. `cells` gives them all, and is called only to settle a doubt."""
+
+    def __init__(self, cells: Callable[[], Iterable[str]], order: str | None) -> None:
+        self._cells, self._stated = cells, order
+        self._date = lru_cache(maxsize=4096)(self._read_date)
+
+    def moment(self, text: str) -> Moment:
+        """A timestamp, a date or a clock time. It has a zone only if the text has."""
+        if text[-6:-5] == "-" and _is_span(text):
+            raise InputError("could be a span of time or have an offset", detail=text[:80])
+        try:
+            if _ISO.match(text) and text[-1].isdigit():
+                return dt.datetime.fromisoformat(text)
+        except ValueError:
+            pass
+        try:
+            return self._read(text)
+        except InputError:
+            raise
+        except (ValueError, KeyError):
+            raise InputError("is not a date or a time", detail=text[:80]) from None
+
+    def _read(self, cell: str) -> Moment:
+        text = _tidy(cell)
+        if _SERIAL.fullmatch(text) or (isinstance(cell, StoredNumber) and 0 < float(cell) < 1):
+            return _from_serial(float(text.replace(",", ".")))
+        if unix := _UNIX.fullmatch(text):
+            return dt.datetime.fromtimestamp(int(unix[1]), dt.UTC)
+        if found := _COMPACT.match(text):
+            year, month, day = found.group(1, 2, 3) if found[1] else found.group(6, 5, 4)
+            date = dt.date(int(year), _month(month), int(day))
+        elif found := _DATE.match(text):
+            date = self._date(*found.groups())
+        else:
+            return _clock(text)
+        rest = text[found.end() :]
+        return dt.datetime.combine(date, _clock(rest)) if rest else date
+
+    def _read_date(self, first: str, separator: str, second: str, third: str) -> dt.date:
+        if len(first) == 4 and first.isdigit():
+            order = "year_first"
+        elif not first.isdigit():
+            order = "month_first"
+        elif not second.isdigit():
+            order = "day_first"
+        else:
+            order = self._order(first, separator, second, third)
+        year, month, day = {
+            "day_first": (third, second, first),
+            "month_first": (third, first, second),
+            "year_first": (first, second, third),
+        }[order]
+        century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
+        return dt.date(century + int(year), _month(month), int(day))
+
+    def _order(self, first: str, separator: str, second: str, third: str) -> str:
+        if self._stated and not (self._stated == "year_first" and len(third) == 4):
+            return self._stated
+        orders = self._orders_in_use
+        # 27-01-12 is as likely to start with its year as to end with it.
+        if len(third) == 4 or separator != "-":
+            if len(orders) == 1:
+                return next(iter(orders))
+            # Wherever dates are written with dots, the day comes first.
+            if not orders and (separator[0] == "." or int(first) == int(second)):
+                return "day_first"
+        raise AmbiguityError(
+            "could be day-first or month-first; "
+            "set formats.table.date_order to day_first, month_first or year_first",
+            detail=separator.join((first, second, third)),
+        )
+
+    @cached_property
+    def _orders_in_use(self) -> set[str]:
+        orders = set()
+        for text in self._cells():
+            found = _DATE.match(_tidy(text))
+            if found and len(found[1]) <= 2 and found[3].isdigit():
+                first, second = int(found[1]), int(found[3])
+                if min(first, second) <= 12 < max(first, second) <= 31:
+                    orders.add("day_first" if first > 12 else "month_first")
+        return orders
+
+
+def _is_span(text: str) -> bool:
+    """08:00-08:15 is a slot, though ISO 8601 would read it as a time west of Greenwich."""
+    if not (found := _SPAN.search(text[-20:])):
+        return False
+    start, end = (int(found[at]) * 60 + int(found[at + 1]) for at in (1, 3))
+    return 0 < (end - start) % (24 * 60) <= 4 * 60
+
+
+def _tidy(text: str) -> str:
+    text = " ".join(text[:80].translate(FULL_WIDTH).lower().split())
+    if not text[:1].isdigit() and (word := _WEEKDAY.match(text)) and word[1] in _weekdays():
+        return text[word.end() :]
+    return text
+
+
+@lru_cache(maxsize=2**17)
+def _clock(text: str) -> dt.time:
+    found = _CLOCK.fullmatch(text)
+    if not found or not (found[2] or found[5] or found[6]):
+        raise ValueError
+    hour, minute, second, fraction, half, _, zone, sign, zone_hours, zone_minutes = found.groups()
+    if half and not 1 <= int(hour) <= 12:
+        raise ValueError
+    offset = None
+    if zone or sign:
+        shift = dt.timedelta(hours=int(zone_hours or 0), minutes=int(zone_minutes or 0))
+        named = dt.timedelta(hours=_ZONE_HOURS[zone or "z"])
+        offset = dt.timezone(named - shift if sign == "-" else named + shift)
+    return dt.time(
+        int(hour) % 12 + 12 * (half == "p") if half else int(hour),
+        int(minute or 0),
+        int(second or 0),
+        int((fraction or "")[:6].ljust(6, "0")),
+        offset,
+    )
+
+
+def _from_serial(days: float) -> Moment:
+    moment = _SERIAL_ZERO + dt.timedelta(seconds=round(days * 86400))
+    return moment.time() if days < 1 else moment.date() if days.is_integer() else moment
+
+
+def _month(name: str) -> int:
+    return int(name) if name.isdigit() else _months()[name]
+
+
+@cache
+def _months() -> dict[str, int]:
+    return {"mrz": 3} | {
+        name.lower().rstrip("."): number
+        for language in _LANGUAGES
+        for width in ("wide", "abbreviated")
+        for context in ("format", "stand-alone")
+        for number, name in get_month_names(width, context, language).items()
+    }
+
+
+@cache
+def _weekdays() -> set[str]:
+    return {
+        name.lower().rstrip(".")
+        for language in _LANGUAGES
+        for width in ("wide", "abbreviated")
+        for name in get_day_names(width, locale=language).values()
+    } - set(_months())

@@ -1,22 +1,21 @@
 """A CSV, TSV or xlsx file as a stream of rows, with its columns found by their headings."""
 
+import csv
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple, cast
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass
+from itertools import islice
+from typing import Literal, NamedTuple, Protocol, cast
 
 from waitbound.booking.errors import InputError
 from waitbound.booking.format_policy import FormatPolicy
 from waitbound.booking.text import head
 from waitbound_adapters.common.encoding import decode_site_text
-from waitbound_adapters.table.cells import Numbers
-from waitbound_adapters.table.dates import Dates
-from waitbound_adapters.table.delimited import SEPARATORS, Delimited
-from waitbound_adapters.table.header import Grid, Header, Layout, find_header, no_header
+from waitbound_adapters.table.cells import Dates, Numbers
 from waitbound_adapters.table.workbook import sheets
 
-__all__ = ["Layout", "Row", "Table", "looks_like_table"]
-
+HEADER_WITHIN_ROWS = 100
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _OTHER_FORMAT = re.compile(r"[{<]|/[/*]|```json|\[\s*[{\[\]]|\x0b?(?:MSH|FHS|BHS)\|")
@@ -25,6 +24,115 @@ _NOTHING = frozenset({"", "NULL", "null", "\\N"})
 _TOTAL = re.compile(r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|anzahl|count)\b", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[]?(?:s|sec|seconds|min|mins|minutes|h|-+|[dmyhs:./ -]{5,})[)\]]?", re.I)
 _AS_TEXT = re.compile(r"""="([^"]*)"|'(\d+|[=+\-@\uff1d\uff0b\uff0d\uff20].*)""", re.DOTALL)
+SEPARATORS = (",", ";", "\t", "|")
+
+_LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
+
+
+class Grid(Protocol):
+    """Numbered rows of text, which can be read more than once."""
+
+    place: str
+
+    def __iter__(self) -> Iterator[tuple[int, list[str]]]: ...
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns of one kind of table."""
+
+    fields: Mapping[str, Sequence[str]]
+    """Each field, with other headings that mean it."""
+    required: Sequence[Set[str]]
+    """A row is the header if it has all the fields of one of these sets."""
+    times: Sequence[str] = ()
+    numbers: Sequence[str] = ()
+    policy_key: Literal["columns", "history_columns"] = "columns"
+
+
+@dataclass(frozen=True)
+class Header:
+    grid: Grid
+    number: int
+    cells: list[str]
+    columns: dict[str, int]
+
+    @property
+    def place(self) -> str:
+        return f"{self.grid.place}row {self.number}"
+
+
+def _find_header(grid: Grid, layout: Layout, mapping: Mapping[str, str]) -> Header | None:
+    for number, cells in islice(_filled(grid), HEADER_WITHIN_ROWS):
+        headings = [fold(cell) for cell in cells]
+        # A table in our own headings alone, such as a day that was sent, needs no mapping.
+        ours = {fold(field) for field in layout.fields} >= set(headings) - {""}
+        own = {} if ours and not set(map(fold, mapping.values())) <= set(headings) else mapping
+        found = _match(headings, layout, own)
+        if any(fields <= found.keys() for fields in layout.required):
+            columns = {field: at[0] for field, at in found.items()}
+            header = Header(grid, number, [cell.strip() for cell in cells], columns)
+            _check(header, found, layout, own)
+            return header
+    return None
+
+
+def _no_header(grids: Iterable[Grid], layout: Layout, mapping: Mapping[str, str]) -> InputError:
+    """The fault to report when no row is a header: what the likeliest row lacks."""
+    candidates = [
+        (_match([fold(cell) for cell in cells], layout, mapping), cells)
+        for grid in grids
+        for _, cells in islice(_filled(grid), HEADER_WITHIN_ROWS)
+    ]
+    if not candidates:
+        return InputError("is empty")
+    found, cells = max(candidates, key=lambda row: (len(row[0]), sum(map(bool, row[1]))))
+    missing = min((sorted(fields - found.keys()) for fields in layout.required), key=len)
+    return InputError(
+        f"no header row has a column for {' and '.join(missing)}; "
+        f"name the site's own headings under formats.table.{layout.policy_key}",
+        detail=f"found: {', '.join(filter(None, cells))[:200]}",
+    )
+
+
+def fold(heading: str) -> str:
+    """A heading without its case, spaces and punctuation."""
+    text = unicodedata.normalize("NFKC", heading[:200]).casefold()
+    return re.sub(r"[\W_]", "", text) or text.strip()
+
+
+def _filled(grid: Grid) -> Iterator[tuple[int, list[str]]]:
+    return ((number, cells) for number, cells in grid if any(cells))
+
+
+def _match(headings: list[str], layout: Layout, mapping: Mapping[str, str]) -> dict[str, list[int]]:
+    positions: dict[str, list[int]] = {}
+    for index, heading in enumerate(headings):
+        positions.setdefault(heading, []).append(index)
+    taken = {fold(heading) for heading in mapping.values()}
+    found = {}
+    for field, others in layout.fields.items():
+        usual = (name for name in map(fold, (field, *others)) if name not in taken)
+        for name in [fold(mapping[field])] if field in mapping else usual:
+            if name in positions:
+                found[field] = positions[name]
+                break
+    return found
+
+
+def _check(
+    header: Header, found: dict[str, list[int]], layout: Layout, mapping: Mapping[str, str]
+) -> None:
+    for field, positions in found.items():
+        if len(positions) > 1:
+            raise InputError(f"two columns have the heading for {field}", header.place)
+    for field, heading in mapping.items():
+        if field in layout.fields and field not in found:
+            raise InputError(
+                f"no column has the heading that formats.table.{layout.policy_key}.{field} gives",
+                header.place,
+                heading,
+            )
 
 
 class Row(NamedTuple):
@@ -93,7 +201,7 @@ def _headers(
     headers, faults = [], []
     for grid in grids:
         try:
-            if header := find_header(grid, layout, mapping):
+            if header := _find_header(grid, layout, mapping):
                 headers.append(header)
         except InputError as fault:
             faults.append(fault)
@@ -101,7 +209,7 @@ def _headers(
     if faults and (is_workbook or not headers):
         raise faults[0]
     if not headers:
-        raise no_header(grids, layout, mapping)
+        raise _no_header(grids, layout, mapping)
     return headers if is_workbook else [max(headers, key=lambda header: len(header.columns))]
 
 
@@ -159,3 +267,32 @@ def _says_total(filled: list[str]) -> bool:
 def _is_prose(text: str) -> bool:
     """Words, and not a whole record that has another separator or one pair of quotes."""
     return " " in text and all(text.count(mark) < 2 for mark in SEPARATORS)
+
+
+class Delimited:
+    """Text read with one separator. Rows are numbered as a spreadsheet would show them."""
+
+    place = ""
+
+    def __init__(self, text: str, separator: str) -> None:
+        self._text, self._separator = text, separator
+
+    def __iter__(self) -> Iterator[tuple[int, list[str]]]:
+        number, ended = 0, False
+
+        def lines() -> Iterator[str]:
+            nonlocal ended
+            yield from map(re.Match.group, _LINE.finditer(self._text))
+            ended = True
+
+        rows = csv.reader(lines(), delimiter=self._separator, skipinitialspace=True)
+        try:
+            for number, cells in enumerate(rows, 1):
+                # csv returns the rest of the file as one cell, and would hide the rows in it.
+                if ended:
+                    raise InputError("a quotation mark is never closed", f"row {number}")
+                yield number, cells
+        except csv.Error as error:
+            raise InputError(
+                "a cell is too long, or a quotation mark is never closed", f"row {number + 1}"
+            ) from error

@@ -55,7 +55,7 @@ class Notes:
         if self._row >= self.height or self._column >= self.width:
             self.height = max(self.height, self._row + 1)
             self.width = max(self.width, self._column + 1)
-            check_cells(self.height * self.width)
+            _check_cells(self.height * self.width)
         kind = self._cell.get("t", "n")
         if kind == "e":
             self._failed.setdefault(self._column, set()).add(self._row)
@@ -71,7 +71,7 @@ class Notes:
                 cells[column] = FAILED_FORMULA
 
 
-def check_cells(count: int) -> None:
+def _check_cells(count: int) -> None:
     if count > MAX_CELLS:
         raise InputError(
             f"the workbook spans more than the limit of {MAX_CELLS:,} cells; "
@@ -91,7 +91,7 @@ def prescan(data: bytes) -> dict[str, Notes]:
                 notes[name] = Notes(zeros)
                 _scan(archive, path, notes[name].see)
                 cells += max(notes[name].height * notes[name].width, 10_000)
-                check_cells(cells)
+                _check_cells(cells)
             _check_shared_text(archive, cells)
             return notes
     except InputError:

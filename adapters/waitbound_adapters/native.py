@@ -27,12 +27,16 @@ _JSON = re.compile(r"((//|#|```).*\s*\n)?(\{|\[\s*([\[\]{]|$))")
 
 
 class NativeAdapter:
+    """Reads days in waitbound's own JSON, and events that carry any format."""
+
     content_types = (CONTENT_TYPE, "text/json", LINES_CONTENT_TYPE, "application/jsonl")
 
     def detect(self, data: bytes) -> bool:
+        """Whether this starts as JSON does."""
         return _JSON.match(head(data)) is not None
 
     def read(self, data: bytes, policy: Policy) -> Reading:
+        """Each day in the input. A faulty one is refused alone."""
         decoded = decode(data)
         days: list[SourceDay] = []
         refused: list[InputError] = []

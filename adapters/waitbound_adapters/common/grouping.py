@@ -132,6 +132,7 @@ def group_into_days(
     content_type: str,
     write_payload: Callable[[Day, list[Source]], bytes],
 ) -> Reading:
+    """The days that the bookings make up. `write_payload` gives one day in the input's format."""
     everything = [_place(entry, sites) for entry in found.entries]
     _join_aliases(everything)
     _warn_of_split_days(everything)

@@ -44,6 +44,7 @@ class RawBooking(Generic[Source]):
     warnings: list[str] = field(default_factory=list)
 
     def fail(self, cause: str, place: str = "", detail: str = "") -> None:
+        """Keep this fault, unless there is an earlier one."""
         self.fault = self.fault or InputError(cause, place, detail[:80])
 
     @contextmanager
@@ -67,13 +68,16 @@ class Sites:
         }
 
     def of(self, resource: str | None) -> Policy:
+        """The policy of this resource, or of the default one."""
         name = resource or self.policy.default_resource or ""
         return self._sites.get(folded(name), self.policy)
 
     def knows_resource(self, name: str) -> bool:
+        """Whether the policy names this resource, in any case."""
         return folded(name) in self._resources
 
     def knows_exam(self, code: str) -> bool:
+        """Whether the policy has a range for this exam, on any resource."""
         return folded(code) in self._exams
 
     def is_active(self, entry: RawBooking[Any]) -> bool:

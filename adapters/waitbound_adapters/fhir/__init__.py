@@ -21,9 +21,12 @@ _NOT_BARE_FHIR = ('"specversion"', '"bookings"', '"datacontenttype"')
 
 
 class FhirAdapter:
+    """Reads Appointments from Bundles, lists and NDJSON."""
+
     content_types = (FHIR_JSON, "application/fhir+ndjson", "application/json+fhir")
 
     def detect(self, data: bytes) -> bool:
+        """Whether this is JSON with FHIR resources, and no event around them."""
         text = head(data, 2**20)
         return (
             text.startswith(("{", "["))
@@ -32,10 +35,12 @@ class FhirAdapter:
         )
 
     def read(self, data: bytes, policy: Policy) -> Reading:
+        """The days that the Appointments make up."""
         sites = Sites(policy)
         return group_into_days(read_resources(data, sites), sites, FHIR_JSON, day_as_bundle)
 
     def reply(self, planned: Sequence[tuple[SourceDay, Plan]], policy: Policy) -> Document:
+        """One transaction Bundle that applies the plans."""
         moves = [
             (original.items[-1], slot, promise)
             for source, plan in planned
@@ -49,5 +54,6 @@ class FhirAdapter:
         return Document(content_type=FHIR_JSON, body=dumps(bundle))
 
     def notification(self, guarantee: WaitGuarantee, policy: Policy) -> Document:
+        """The guarantee as a CommunicationRequest."""
         request = communication_request(guarantee, policy.formats.fhir)
         return Document(content_type=FHIR_JSON, body=dumps(request))

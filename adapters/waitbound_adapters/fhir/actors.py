@@ -16,6 +16,8 @@ _KIND_BY_ROLE = {
 
 
 class Actor(NamedTuple):
+    """A patient, person, place or device that an Appointment refers to."""
+
     kind: str
     """Its resource type, or blank where nothing tells it."""
     names: tuple[str, ...]
@@ -36,6 +38,7 @@ class Resolver:
         self._contained = {f"#{text(r, 'id')}": r for r in objects(appointment, "contained")}
 
     def resolve(self, reference: Json) -> Json:
+        """The resource that a reference points to; empty if the input lacks it."""
         target = text(reference, "reference")
         if target.startswith("#"):
             return self._contained.get(target, {})
@@ -47,6 +50,7 @@ class Resolver:
         return item.resource
 
     def actor(self, reference: Json, roles: tuple[str, ...] = ()) -> Actor:
+        """What a reference stands for. The roles tell its kind where nothing else does."""
         resource, target = self.resolve(reference), text(reference, "reference")
         kind, id_ = literal(target)
         searched, _, query = target.partition("?identifier=")
@@ -84,11 +88,13 @@ class Resolver:
         return [actor for actor in actors if actor.names]
 
     def schedules(self) -> list[Actor]:
+        """The Schedules of the Appointment's Slots."""
         slots = map(self.resolve, objects(self._appointment, "slot"))
         found = (self.actor(child(slot, "schedule")) for slot in slots)
         return [schedule._replace(kind="Schedule") for schedule in found if schedule.names]
 
     def schedule_actors(self) -> list[Actor]:
+        """Whoever and whatever those Schedules are for."""
         references = (r for s in self.schedules() for r in objects(s.resource, "actor"))
         return [actor for actor in map(self.actor, references) if actor.names]
 

@@ -26,11 +26,14 @@ class Item:
 
     @property
     def kind(self) -> str:
+        """Its resource type."""
         return text(self.resource, "resourceType")
 
 
 @dataclass
 class Contents:
+    """An input's Appointments, and the other resources by their references."""
+
     appointments: list[Item] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     by_reference: dict[str, Item] = field(default_factory=dict)
@@ -43,6 +46,7 @@ def literal(reference: str) -> tuple[str, str]:
 
 
 def unpack(data: bytes) -> Contents:
+    """The resources in an input. Raises `InputError` if it is only part of a search result."""
     contents = Contents()
     kinds = set()
     for place, value in json_values(data, parse_float=Spelled):

@@ -27,15 +27,18 @@ class Spelled:
 
 
 def objects(parent: Json, key: str) -> list[Json]:
+    """The objects under this key."""
     value = parent.get(key)
     return [item for item in (value if type(value) is list else [value]) if type(item) is dict]
 
 
 def child(parent: Json, key: str) -> Json:
+    """The first object under this key, or an empty one."""
     return next(iter(objects(parent, key)), {})
 
 
 def text(parent: Json, key: str) -> str:
+    """The string or number under this key, or a blank."""
     value = parent.get(key)
     if isinstance(value, Spelled):
         return value.text
@@ -56,6 +59,7 @@ def codes(concept: Json, system: str | None = None) -> list[str]:
 
 
 def identifiers(parent: Json) -> list[str]:
+    """The values of a resource's or a reference's identifiers."""
     return [value for item in objects(parent, "identifier") if (value := text(item, "value"))]
 
 

@@ -32,6 +32,7 @@ class Original:
 
 
 def read_resources(data: bytes, sites: Sites) -> Found[Original]:
+    """A booking for each Appointment in the input."""
     contents = unpack(data)
     entries = (_read_appointment(i, contents.by_reference, sites) for i in contents.appointments)
     latest: dict[object, RawBooking[Original]] = {}
@@ -44,6 +45,7 @@ def read_resources(data: bytes, sites: Sites) -> Found[Original]:
 
 
 def day_as_bundle(day: Day, originals: list[Original]) -> bytes:
+    """One day's Appointments, with what reading them needs, as a collection."""
     needs = {id(item): item for original in originals for item in original.needs}
     entries = [_entry(item, item.resource) for original in originals for item in original.items]
     entries += [_entry(item, _slimmed(item)) for item in needs.values()]
@@ -86,6 +88,7 @@ def _booking_id(item: Item) -> str | None:
 
 
 def instant(value: object) -> dt.datetime:
+    """A FHIR instant. One without an offset is let through as local time."""
     with contextlib.suppress(ValueError):
         if isinstance(value, str) and _INSTANT.fullmatch(value.strip()):
             return dt.datetime.fromisoformat(value.strip().upper())

@@ -34,6 +34,7 @@ _ONLY_IN_R5 = {
 
 
 def looks_like_r5(appointments: Iterable[Json]) -> bool:
+    """Whether any of these has an element that only R5 has."""
     return any(
         not _ONLY_IN_R5.isdisjoint(appointment)
         or isinstance(appointment.get("patientInstruction"), list)
@@ -65,6 +66,7 @@ def update(item: Item, slot: Slot, promise: str, *, r5: bool) -> Json:
 
 
 def communication_request(guarantee: WaitGuarantee, keys: FhirPolicy) -> Json:
+    """A request to tell the patient of the guarantee."""
     r5 = keys.version == "R5"
     key = hashlib.sha256(f"{guarantee.plan_id}|{guarantee.booking}".encode()).hexdigest()[:32]
     words = {"contentCodeableConcept": {"text": guarantee.message}}

@@ -17,16 +17,21 @@ ER7 = "x-application/hl7-v2+er7"
 
 
 class Hl7v2Adapter:
+    """Reads appointments from files, batches and MLLP captures."""
+
     content_types = (ER7, "application/hl7-v2+er7", "application/hl7-v2", "application/edi-hl7")
 
     def detect(self, data: bytes) -> bool:
+        """Whether a line starts with a message or batch header."""
         return looks_like_hl7(data)
 
     def read(self, data: bytes, policy: Policy) -> Reading:
+        """The days that the messages leave booked."""
         sites = Sites(policy)
         return group_into_days(read_messages(data, sites), sites, ER7, _payload)
 
     def reply(self, planned: Sequence[tuple[SourceDay, Plan]], policy: Policy) -> Document:
+        """The messages that apply the plans, one after another."""
         messages = (text for source, plan in planned for text in _replies(source, plan, policy))
         return Document(content_type=ER7, body="".join(messages))
 

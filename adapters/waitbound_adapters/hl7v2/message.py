@@ -35,6 +35,8 @@ _CHARACTER_SETS = {
 
 
 class Syntax(NamedTuple):
+    """A message's separators and escape character."""
+
     field: str
     component: str
     repeat: str
@@ -45,6 +47,8 @@ class Syntax(NamedTuple):
 
 
 class Segment:
+    """One line of a message. Fields and components count from 1, as in the standard."""
+
     __slots__ = ("_fields", "_syntax", "name")
 
     def __init__(self, line: str, syntax: Syntax) -> None:
@@ -71,6 +75,7 @@ class Segment:
         return [parts[0] for repeat in self.repeats(field)[:1] for parts in repeat]
 
     def text(self, field: int, component: int = 1, subcomponent: int = 1) -> str:
+        """The text at this place in a field's first repeat, or a blank."""
         try:
             return self.repeats(field)[0][component - 1][subcomponent - 1]
         except IndexError:
@@ -78,6 +83,8 @@ class Segment:
 
 
 class Message:
+    """The segments of one message, in order and by name."""
+
     def __init__(self, text: str, encoding: str) -> None:
         marks = text[4:12].partition(text[3:4] or "|")[0]
         if len(marks) < 2 or len(set(marks)) < len(marks) or re.search(r"[\w\s]", marks):
@@ -94,6 +101,7 @@ class Message:
             self._named.setdefault(segment.name, []).append(segment)
 
     def all(self, name: str) -> list[Segment]:
+        """Every segment of this name."""
         return self._named.get(name, [])
 
     def first(self, name: str) -> Segment:
@@ -102,10 +110,12 @@ class Message:
 
     @property
     def kind(self) -> str:
+        """The message type, such as SIU."""
         return self.header.text(9).upper()[:3]
 
     @property
     def trigger(self) -> str:
+        """The trigger event, such as S12."""
         named = self.header.text(9, 2) or self.header.text(9)[4:] or self.first("EVN").text(1)
         return named.upper()
 
@@ -173,11 +183,14 @@ def _sequences(mark: str) -> re.Pattern[str]:
 
 
 class Frame(NamedTuple):
+    """One message's bytes, and its place in the input."""
+
     place: str
     data: bytes
 
 
 def looks_like_hl7(data: bytes) -> bool:
+    """Whether a line near the start is a message or batch header."""
     text = head(data)
     return not text.startswith(("{", "[", "<")) and bool(_LOOKS_LIKE.search(text))
 

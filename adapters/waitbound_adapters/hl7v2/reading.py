@@ -15,6 +15,7 @@ Appointment = RawBooking[list[bytes]]
 
 
 def read_messages(data: bytes, sites: Sites) -> Found[list[bytes]]:
+    """A booking for each appointment that the messages speak of."""
     found = Found[list[bytes]]()
     book = _Book(sites)
     kinds = set()

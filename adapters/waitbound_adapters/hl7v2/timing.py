@@ -75,6 +75,7 @@ def stated_starts(message: Message) -> Iterator[tuple[str, str, str]]:
 
 
 def read_timing(entry: RawBooking[Any], message: Message, timezone: str | None) -> None:
+    """Fill in the booking's start, and its end or length."""
     offset = _senders_offset(message, timezone)
 
     def zoned(time: dt.datetime) -> dt.datetime:

@@ -15,6 +15,8 @@ CSV = "text/csv"
 
 
 class TableAdapter:
+    """Reads a table with one row for each booking."""
+
     content_types = (
         CSV,
         "application/csv",
@@ -24,11 +26,14 @@ class TableAdapter:
     )
 
     def detect(self, data: bytes) -> bool:
+        """Whether this is a workbook or separated text."""
         return looks_like_table(data)
 
     def read(self, data: bytes, policy: Policy) -> Reading:
+        """The days that the rows make up."""
         found = read_bookings(data, policy.formats)
         return group_into_days(found, Sites(policy), CSV, lambda day, _: day_as_csv(day).encode())
 
     def reply(self, planned: Sequence[tuple[SourceDay, Plan]], policy: Policy) -> Document:
+        """One CSV table with a row for each slot."""
         return Document(content_type=CSV, body=slots_as_csv(plan for _, plan in planned))

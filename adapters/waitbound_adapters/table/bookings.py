@@ -48,6 +48,7 @@ _DATE_PART = re.compile(r"(.{6,30}?)(?:T|,? +)\S*\d[:.]\S*(?: \S+)?")
 
 
 def read_bookings(data: bytes, formats: FormatPolicy) -> Found[None]:
+    """A booking for each row that holds one."""
     table = Table(data, LAYOUT, formats)
     found = Found[None](warnings=[*table.warnings, *_check_columns(table)])
 

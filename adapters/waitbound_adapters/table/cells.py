@@ -70,6 +70,7 @@ class Numbers:
         self._cells, self._stated = cells, decimal_mark
 
     def number(self, text: str) -> float:
+        """A number, with any decimal and thousands marks."""
         if (text.isdecimal() and len(text) < 16) or isinstance(text, StoredNumber):
             return float(text)
         digits = _SPACED.sub("", text.translate(FULL_WIDTH)).replace("\u2212", "-")
@@ -115,6 +116,7 @@ class Numbers:
 
 
 def flag(text: str) -> bool:
+    """Yes or no, in several languages."""
     try:
         return _FLAGS[text.casefold()]
     except KeyError:

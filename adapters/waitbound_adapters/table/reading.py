@@ -52,6 +52,8 @@ class Layout:
 
 @dataclass(frozen=True)
 class Header:
+    """The row that names the columns, and the column of each field."""
+
     grid: Grid
     number: int
     cells: list[str]
@@ -59,6 +61,7 @@ class Header:
 
     @property
     def place(self) -> str:
+        """Where it is, for a message."""
         return f"{self.grid.place}row {self.number}"
 
 
@@ -136,6 +139,8 @@ def _check(
 
 
 class Row(NamedTuple):
+    """One row below the header."""
+
     place: str
     cells: dict[str, str]
     """Trimmed text by field. Blank cells are left out."""
@@ -158,6 +163,7 @@ class Table:
         self.moment = Dates(lambda: self._cells(layout.times), formats.table.date_order).moment
 
     def rows(self) -> Iterator[Row]:
+        """The rows that are not blank, from every sheet that has the columns."""
         for header in self.headers:
             yield from _rows(header)
 

@@ -13,6 +13,8 @@ from waitbound_adapters.table.xlsx_prescan import NOT_A_WORKBOOK, Notes, prescan
 
 
 class Sheet:
+    """One worksheet, as numbered rows of text."""
+
     def __init__(self, workbook: CalamineWorkbook, name: str, place: str, notes: Notes) -> None:
         self.place = place
         self._sheet, self._notes = workbook.get_sheet_by_name(name), notes

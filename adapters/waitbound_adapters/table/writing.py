@@ -29,6 +29,7 @@ def day_as_csv(day: Day) -> str:
 
 
 def slots_as_csv(plans: Iterable[Plan]) -> str:
+    """A row for each slot of these plans."""
     rows = (
         slot.model_dump(mode="json") | {"id": slot.booking, "resource": plan.resource}
         for plan in plans

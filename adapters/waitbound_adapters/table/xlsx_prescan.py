@@ -39,6 +39,7 @@ class Notes:
         self._cell: dict[str, str] = {}
 
     def see(self, tag: str, attributes: dict[str, str]) -> None:
+        """Take note of one XML element."""
         if tag == "c":
             self._cell = attributes
             if reference := attributes.get("r"):
@@ -63,6 +64,7 @@ class Notes:
             self._zeros.setdefault(self._column, {})[self._row] = zeros
 
     def apply(self, row: int, cells: list[str]) -> None:
+        """Restore a row's leading zeros and failed formulas."""
         for column, zeros in self._zeros.items():
             if row in zeros and column < len(cells) and cells[column].isdigit():
                 cells[column] = cells[column].zfill(zeros[row])

@@ -36,6 +36,10 @@ class Placed(Generic[Source]):
     booking: Booking | None = None
 
 
+_Groups = dict[tuple[dt.date, str], list[Placed[Source]]]
+_Faults = dict[_Key, list[RawBooking[Any]]]
+
+
 def _place(entry: RawBooking[Source], sites: Sites) -> Placed[Source]:
     site = sites.of(entry.resource)
     placed = Placed(entry, sites.is_active(entry), entry.resource or site.default_resource)
@@ -162,16 +166,10 @@ def group_into_days(
     return Reading(tuple(days), tuple(refused), (*found.skipped, *skipped))
 
 
-def _sort(
-    everything: list[Placed[Source]],
-) -> tuple[
-    dict[tuple[dt.date, str], list[Placed[Source]]],
-    dict[_Key, list[RawBooking[Source]]],
-    list[Skipped],
-]:
+def _sort(everything: list[Placed[Source]]) -> tuple[_Groups[Source], _Faults, list[Skipped]]:
     """Each day's members, the faulty entries by the days they may be on, and those on no day."""
-    groups: dict[tuple[dt.date, str], list[Placed[Source]]] = {}
-    faults: dict[_Key, list[RawBooking[Source]]] = {}
+    groups: _Groups[Source] = {}
+    faults: _Faults = {}
     skipped = []
     for placed in everything:
         entry, date, name = placed.entry, placed.date, _folded(placed.resource)
@@ -213,9 +211,7 @@ def _warn_of_split_days(everything: Sequence[Placed[Any]]) -> None:
                 )
 
 
-def _check_zone(
-    key: tuple[dt.date, str], groups: dict[tuple[dt.date, str], list[Placed[Source]]], sites: Sites
-) -> None:
+def _check_zone(key: tuple[dt.date, str], groups: _Groups[Source], sites: Sites) -> None:
     """An offset gives the local date, but UTC does not: its midnight may cut a day in two."""
     (date, name), members = key, groups[key]
     if sites.of(members[0].resource).timezone:

@@ -10,8 +10,7 @@ from waitbound.booking.errors import InputError
 from waitbound.booking.policy import look_up
 from waitbound_adapters.common.grouping import Found
 from waitbound_adapters.common.raw_booking import RawBooking, Sites, within_reason
-from waitbound_adapters.fhir.actors import Actor, Resolver
-from waitbound_adapters.fhir.bundles import Item, unpack
+from waitbound_adapters.fhir.bundles import Actor, Item, Resolver, unpack
 from waitbound_adapters.fhir.elements import Json, child, codes, dumps, identifiers, objects, text
 
 _READ_FROM_OTHERS = {

@@ -7,9 +7,8 @@ from waitbound.booking.plan import Document, Plan
 from waitbound.booking.policy import Policy
 from waitbound_adapters.common.grouping import group_into_days
 from waitbound_adapters.common.raw_booking import Sites
-from waitbound_adapters.table.bookings import read_bookings
+from waitbound_adapters.table.bookings import day_as_csv, read_bookings, slots_as_csv
 from waitbound_adapters.table.reading import looks_like_table
-from waitbound_adapters.table.writing import day_as_csv, slots_as_csv
 
 CSV = "text/csv"
 

@@ -1,13 +1,17 @@
-"""The rows of a bookings table, as entries."""
+"""A bookings table: its rows as bookings, and days and plans as CSV for a spreadsheet."""
 
+import csv
 import datetime as dt
+import io
 import re
-from collections.abc import Iterator
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from waitbound.booking.day import Booking, Day
 from waitbound.booking.errors import InputError
 from waitbound.booking.format_policy import FormatPolicy
-from waitbound.booking.plan import Skipped
+from waitbound.booking.plan import Plan, Skipped
 from waitbound_adapters.common.grouping import Found
 from waitbound_adapters.common.raw_booking import RawBooking, within_reason
 from waitbound_adapters.table.cells import AmbiguityError, flag
@@ -45,6 +49,16 @@ LAYOUT = Layout(
 _FAILED_FORMULA = re.compile(r"#(?:N/A|NV|[A-Z/0]+[!?]|#+)")
 _ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d")
 _DATE_PART = re.compile(r"(.{6,30}?)(?:T|,? +)\S*\d[:.]\S*(?: \S+)?")
+_SLOT_COLUMNS = (
+    "id",
+    "patient",
+    "resource",
+    "exam",
+    "start",
+    "end",
+    "booked_start",
+    "guaranteed_max_wait_minutes",
+)
 
 
 def read_bookings(data: bytes, formats: FormatPolicy) -> Found[None]:
@@ -150,3 +164,39 @@ def _date_in(text: str, table: Table) -> dt.date | None:
     except InputError:
         return None
     return date if type(date) is dt.date else None
+
+
+def day_as_csv(day: Day) -> str:
+    """The day in our own headings and spellings, which need no policy to be read."""
+    shared = {"resource": day.resource, "date": day.date.isoformat()}
+    rows = [booking.model_dump(mode="json", exclude_none=True) | shared for booking in day.bookings]
+    used = {"start"}.union(*rows)
+    return _csv([name for name in (*Booking.model_fields, *shared) if name in used], rows)
+
+
+def slots_as_csv(plans: Iterable[Plan]) -> str:
+    """A row for each slot of these plans."""
+    rows = (
+        slot.model_dump(mode="json") | {"id": slot.booking, "resource": plan.resource}
+        for plan in plans
+        for slot in plan.slots
+    )
+    text = _csv(_SLOT_COLUMNS, rows)
+    # Without the mark, Excel reads UTF-8 in the machine's legacy code page.
+    return text if text.isascii() else f"\ufeff{text}"
+
+
+def _csv(columns: Sequence[str], rows: Iterable[dict[str, object]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(columns)
+    writer.writerows([_cell(row.get(name)) for name in columns] for row in rows)
+    return text.getvalue()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float) and f"{value}"[-4:-3] == ".":
+        return f"{value:.4f}"  # 1.125 could be read as a thousand and more
+    if isinstance(value, str) and unicodedata.normalize("NFKC", value[:1]) in tuple("=+-@\t\r"):
+        return f"'{value}"
+    return value

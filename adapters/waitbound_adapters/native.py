@@ -1,6 +1,5 @@
 """waitbound's own JSON: days, bare or in CloudEvents, singly, in an array or as JSON Lines."""
 
-import base64
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -12,10 +11,11 @@ from pydantic import ValidationError
 from waitbound.booking.adapter import Reading, SourceDay
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
-from waitbound.booking.json_input import json_entries, json_value
+from waitbound.booking.json_input import json_entries
+from waitbound.booking.parsing.decimals import WrittenDecimal
+from waitbound.booking.parsing.events import Event, decode_envelope, is_envelope
 from waitbound.booking.plan import Document, Plan, Skipped
 from waitbound.booking.policy import Policy
-from waitbound.booking.registry import adapter_for_content_type
 from waitbound.booking.text import decode, head
 
 CONTENT_TYPE = "application/json"
@@ -41,9 +41,9 @@ class NativeAdapter:
         days: list[SourceDay] = []
         refused: list[InputError] = []
         skipped: list[Skipped] = []
-        for place, value in _flattened(json_entries(decoded.text)):
+        for place, value in _flattened(json_entries(decoded.text, parse_float=WrittenDecimal)):
             try:
-                reading = _read_entry(value, policy, decoded.warnings)
+                reading = self._read_entry(value, policy, decoded.warnings)
             except InputError as error:
                 if not place:  # the only entry
                     raise
@@ -63,6 +63,26 @@ class NativeAdapter:
         content_type = CONTENT_TYPE if len(planned) == 1 else LINES_CONTENT_TYPE
         return Document(content_type=content_type, body=body)
 
+    def _read_entry(self, value: Any, policy: Policy, warnings: tuple[str, ...]) -> Reading:
+        if isinstance(value, InputError):
+            raise value
+        if not (isinstance(value, dict) and is_envelope(value)):
+            return Reading(days=(_source_day(value, policy, warnings),))
+        reading = self._read_event(decode_envelope(value), policy)
+        days = (replace(day, warnings=warnings + day.warnings) for day in reading.days)
+        return replace(reading, days=tuple(days))
+
+    def _read_event(self, event: Event, policy: Policy) -> Reading:
+        adapter = event.adapter()
+        return event.days(_EventData() if type(adapter) is NativeAdapter else adapter, policy)
+
+
+class _EventData(NativeAdapter):
+    """Reads the native days inside an event. Further events could nest without end."""
+
+    def _read_event(self, event: Event, policy: Policy) -> Reading:
+        raise InputError("is another event, not a day", "data")
+
 
 def _flattened(entries: Iterable[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
     for place, value in entries:
@@ -70,58 +90,6 @@ def _flattened(entries: Iterable[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
             yield from ((f"{place} [{index}]".strip(), item) for index, item in enumerate(value))
         else:
             yield place, value
-
-
-def _read_entry(value: Any, policy: Policy, warnings: tuple[str, ...]) -> Reading:
-    if isinstance(value, InputError):
-        raise value
-    if not _is_event(value):
-        return Reading(days=(_source_day(value, policy, warnings),))
-    adapter = adapter_for_content_type(_content_type(value))
-    data = _data_of(value)
-    revision = {} if value.get("revision") is None else {"revision": value["revision"]}
-    if isinstance(adapter, NativeAdapter):
-        day = json_value(data) if isinstance(data, bytes | str) else data
-        day = revision | day if isinstance(day, dict) else day
-        return Reading(days=(_source_day(day, policy, warnings),))
-    reading = adapter.read(data if isinstance(data, bytes) else _encoded(data), policy)
-    days = (replace(source, day=_revised(source.day, revision)) for source in reading.days)
-    return replace(reading, days=tuple(days))
-
-
-def _is_event(value: Any) -> bool:
-    if not isinstance(value, dict) or "bookings" in value:
-        return False
-    return "specversion" in value or (
-        "date" not in value and ("data" in value or "data_base64" in value)
-    )
-
-
-def _content_type(event: dict[str, Any]) -> str:
-    return str(event.get("datacontenttype") or "")
-
-
-def _data_of(event: dict[str, Any]) -> Any:
-    if event.get("data") is not None:
-        return event["data"]
-    if event.get("data_base64") is None:
-        raise InputError("the event has no data")
-    try:
-        return base64.b64decode("".join(str(event["data_base64"]).split()), validate=True)
-    except ValueError:
-        raise InputError("is not valid Base64", "data_base64") from None
-
-
-def _encoded(data: Any) -> bytes:
-    text = data if isinstance(data, str) else json.dumps(data, separators=(",", ":"))
-    return text.encode(errors="replace")
-
-
-def _revised(day: Day, revision: dict[str, Any]) -> Day:
-    try:
-        return Day.model_validate(dict(day) | revision) if revision else day
-    except ValidationError as error:
-        raise InputError.from_validation(error) from error
 
 
 def _source_day(given: Any, policy: Policy, warnings: tuple[str, ...]) -> SourceDay:
@@ -142,7 +110,9 @@ def _source_day(given: Any, policy: Policy, warnings: tuple[str, ...]) -> Source
         day = Day.model_validate(fields)
     except ValidationError as error:
         raise InputError.from_validation(error, _named(fields, error)) from error
-    return SourceDay(day, CONTENT_TYPE, _encoded(given), warnings=warnings)
+    return SourceDay(
+        day, CONTENT_TYPE, json.dumps(given, separators=(",", ":")).encode(), warnings=warnings
+    )
 
 
 def _named(fields: dict[str, Any], error: ValidationError) -> str:

@@ -13,7 +13,6 @@ from waitbound.booking.limits import MAX_EVENT_BYTES
 from waitbound.booking.policy import load_policy
 from waitbound.booking.registry import choose_adapter
 from waitbound.service.desk import Desk
-from waitbound.service.incoming import evident_type, type_of
 from waitbound.service.outcomes import Contents, SetAsideError
 from waitbound.service.record import Record
 from waitbound.service.sending import day_record
@@ -120,14 +119,6 @@ FOREIGN = {
 @pytest.mark.parametrize("form", FOREIGN)
 def test_what_belongs_to_others_asks_for_nothing(desk, form):
     assert desk.open(FOREIGN[form]) == Contents()
-
-
-def test_a_glance_at_a_record_never_takes_it_for_another_type():
-    padded = [record({"pad": "é" * n, "data": {"type": "x"}, "type": CLOSED}) for n in range(100)]
-    for each in (*SAME_DAY.values(), *FOREIGN.values(), *padded):
-        assert evident_type(each) in (None, type_of(each))
-    assert {evident_type(each) for each in padded} == {CLOSED, None}
-    assert evident_type(FOREIGN["our own plan"]) == "day-scheduled"
 
 
 UNTYPED = [day(), [event(day())], "not JSON", b"\x00\xff", '{"data": {"type": "searchset", "a', HL7]

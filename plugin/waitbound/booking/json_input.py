@@ -35,19 +35,20 @@ def json_values(
     return values if len(values) > 1 else [("", values[0][1])]
 
 
-def json_entries(data: bytes | str) -> Iterable[tuple[str, Any]]:
+def json_entries(
+    data: bytes | str, *, parse_float: Callable[[str], Any] | None = None
+) -> Iterable[tuple[str, Any]]:
     """As `json_values`, but a faulty line of JSON Lines gives an `InputError` as its value."""
     text = _text(data)
     try:
-        return json_values(text)
+        return json_values(text, parse_float=parse_float)
     except InputError:
         if not _TWO_LINES.match(text):
             raise
-    return _lines(text)
+    return _lines(text, _decoder(parse_float))
 
 
-def _lines(text: str) -> Iterator[tuple[str, Any]]:
-    decoder = _decoder(None)
+def _lines(text: str, decoder: json.JSONDecoder) -> Iterator[tuple[str, Any]]:
     for number, line in enumerate(text.split("\n"), 1):
         try:
             yield from _stream(line, decoder, number)

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 from waitbound.booking import clock
 from waitbound.booking.adapter import NotificationWriter
@@ -10,6 +10,7 @@ from waitbound.booking.fields import plain_number
 from waitbound.booking.ics import CalendarEntry, to_ics
 from waitbound.booking.notification import WaitGuarantee, Withdrawal
 from waitbound.booking.plan import Plan, Slot, Withdrawn
+from waitbound.booking.plan_id import check_plan_id
 from waitbound.booking.policy import Policy
 from waitbound.booking.registry import adapter_named
 from waitbound.booking.templating import EXAMPLE, date_in, minutes_in, render, time_in
@@ -22,6 +23,40 @@ def notifications_for(plan: Plan, policy: Policy) -> list[WaitGuarantee | Withdr
     """A withdrawal for each promise that the plan voids, then a guarantee for each slot."""
     writer = _Writer(plan, policy)
     return [*map(writer.withdrawal, plan.withdrawn), *map(writer.guarantee, plan.slots)]
+
+
+class Due(NamedTuple):
+    """The notifications to send, and the number left out because their appointment has passed."""
+
+    notifications: list[WaitGuarantee | Withdrawal]
+    past: int = 0
+
+
+def notifications_due(
+    plan: Plan, policy: Policy, *, accepted: bool = False, now: dt.datetime | None = None
+) -> Due:
+    """What to send when a plan is published or, with `accepted`, when it has been applied.
+
+    The policy's `notify` chooses between those two moments. Given `now`, nobody is told of an
+    appointment before it. Raises `InputError` for an accepted plan that has been changed.
+    """
+    on_accept = policy.for_resource(plan.resource).notify == "on_accept"
+    # Nobody accepts a rejection, so the promises that it voids are withdrawn at once.
+    if not (on_accept if accepted else plan.rejected or not on_accept):
+        return Due([])
+    if accepted:
+        check_plan_id(plan)
+    written = notifications_for(plan, policy)
+    coming = [each for each in written if now is None or _appointment(each, plan) >= now]
+    return Due(coming, len(written) - len(coming))
+
+
+def _appointment(notification: WaitGuarantee | Withdrawal, plan: Plan) -> dt.datetime:
+    """When it is. A booking without a time has passed only when its day has."""
+    if isinstance(notification, WaitGuarantee):
+        return notification.start
+    midnight = clock.on_date(plan.date, clock.END_OF_DAY).replace(tzinfo=clock.zone(plan.timezone))
+    return notification.booked_start or plan.closes or midnight
 
 
 def message_for(slot: Slot, plan: Plan, policy: Policy) -> str:

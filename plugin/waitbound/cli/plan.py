@@ -27,9 +27,8 @@ def plan(
     reply: _Reply = None,
 ) -> None:
     """Plan each day in a file, without Kafka."""
-    from waitbound.booking.planner import plan_day
     from waitbound.booking.policy import load_policy
-    from waitbound.booking.replies import reply_to, with_reply
+    from waitbound.booking.replies import plan_with_reply, reply_to
     from waitbound.cli.days import open_days, print_json, report_leftovers
     from waitbound.report.terminal import console, print_plan
 
@@ -40,15 +39,9 @@ def plan(
     planned, refused, out = [], list(reading.refused), console()
     for source in reading.days:
         try:
-            result = plan_day(
-                source.day,
-                rules,
-                skipped=source.skipped,
-                warnings=source.warnings,
-                time_limit=time_limit,
-            )
+            result = plan_with_reply(source, adapter, rules, time_limit=time_limit, reply=as_json)
             if as_json:
-                print_json(with_reply(result, source, adapter, rules).model_dump(mode="json"))
+                print_json(result.model_dump(mode="json"))
             else:
                 print_plan(result, out)
             planned.append((source, result))

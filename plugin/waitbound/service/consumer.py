@@ -8,8 +8,8 @@ from functools import partial
 import structlog
 from structlog.contextvars import bound_contextvars
 
+from waitbound.booking.parsing.events import event_type
 from waitbound.service.dead_letter import dead_letter_forms, summary
-from waitbound.service.incoming import evident_type
 from waitbound.service.membership import Membership
 from waitbound.service.metrics import Metrics
 from waitbound.service.outbox import Outbox
@@ -52,7 +52,7 @@ class Consumer:
             return Contents(faults=(fault,))
 
     def _is_foreign(self, record: Record) -> bool:
-        return evident_type(record) not in (None, *self.settings.incoming_types)
+        return event_type(*record.message) not in (None, *self.settings.incoming_types)
 
     async def _serve_day(self, record: Record, index: int, task: Task, faults: Faults) -> None:
         async def deliver(output: Output) -> None:

@@ -7,38 +7,32 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
-
-from pydantic import BaseModel, ValidationError
 
 from waitbound import solvers
 from waitbound.booking.adapter import Adapter, SourceDay
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
-from waitbound.booking.json_input import json_value
 from waitbound.booking.notification import WaitGuarantee, Withdrawal
-from waitbound.booking.notifier import notifications_for
+from waitbound.booking.notifier import notifications_due
+from waitbound.booking.parsing.events import (
+    Event,
+    decode_message,
+    event_id,
+    event_type,
+    might_be_a_day,
+)
 from waitbound.booking.plan import Plan
 from waitbound.booking.plan_id import check_plan_id
-from waitbound.booking.planner import plan_day
 from waitbound.booking.policy import Policy
 from waitbound.booking.registry import (
-    NATIVE,
-    adapter_for_content_type,
     adapter_named,
     adapter_names,
-    detect_adapter,
 )
-from waitbound.service.incoming import Event, id_of, might_be_a_day, read_event, type_of
+from waitbound.booking.replies import plan_with_reply
 from waitbound.service.outcomes import Contents, Output, SetAsideError, Task, without_message
 from waitbound.service.outgoing import notification_record, plan_record
 from waitbound.service.record import Record
 from waitbound.service.settings import Settings
-
-_Model = TypeVar("_Model", bound=BaseModel)
-
-# What producers send when nobody has told them the format.
-_SAYS_NOTHING = ("", "text/plain", "application/octet-stream")
 
 
 class Desk:
@@ -54,7 +48,7 @@ class Desk:
         try:
             return self._open(record)
         except Exception as error:
-            return Contents(id_of(record), faults=(_fault(error),))
+            return Contents(event_id(*record.message), faults=(_fault(error),))
 
     def do(self, index: int) -> Output | SetAsideError:
         try:
@@ -63,35 +57,35 @@ class Desk:
             return _fault(error)
 
     def _open(self, record: Record) -> Contents:
-        settings, type_ = self._settings, type_of(record)
+        settings, type_ = self._settings, event_type(*record.message)
         if type_ == settings.event_type_closed:
-            return replace(self._closed(read_event(record)), event_id=id_of(record))
+            return replace(
+                self._closed(decode_message(*record.message)), event_id=event_id(*record.message)
+            )
         if type_ == settings.event_type_accepted and self._awaits_acceptance:
-            return replace(self._accepted(read_event(record)), event_id=id_of(record))
+            return replace(
+                self._accepted(decode_message(*record.message)), event_id=event_id(*record.message)
+            )
         wanted = type_ is None and settings.untyped_records == "dead_letter"
-        if wanted and might_be_a_day(record, settings.incoming_types):
+        if wanted and might_be_a_day(record.value or b"", settings.incoming_types):
             where = "a ce_type or type header, or a top-level type field of valid JSON"
             raise SetAsideError("untyped", f"the record names no event type in {where}")
         return Contents()
 
     def _closed(self, event: Event) -> Contents:
-        adapter = _adapter_for(event)
-        reading = adapter.read(event.data, self._policy)
-        if not reading.days and not reading.refused:
-            raise InputError(f"the event holds no day (entries skipped: {len(reading.skipped)})")
-        days = [
-            replace(source, day=_revised(source.day, event.revision)) for source in reading.days
-        ]
+        adapter = event.adapter()
+        reading = event.days(adapter, self._policy)
+        days = reading.days
         self._jobs = [partial(self._plan, adapter, source) for source in days]
         tasks = tuple(self._task(source.day) for source in days)
         return Contents(tasks=tasks, faults=tuple(map(_fault, reading.refused)))
 
     def _accepted(self, event: Event) -> Contents:
-        plan = _validated(Plan, json_value(event.data))
+        plan = event.plan()
         if self._policy.for_resource(plan.resource).notify != "on_accept":
             return Contents()
         check_plan_id(plan)
-        self._jobs = [partial(self._output, plan, notify=True)]
+        self._jobs = [partial(self._output, plan, accepted=True)]
         return Contents(tasks=(self._task(plan),))
 
     def _task(self, about: Day | Plan) -> Task:
@@ -100,23 +94,13 @@ class Desk:
 
     def _plan(self, adapter: Adapter, source: SourceDay) -> Output:
         started = time.perf_counter()
-        plan = plan_day(
-            source.day,
-            self._policy,
-            skipped=source.skipped,
-            warnings=source.warnings,
-            time_limit=self._time_limit,
-        )
+        plan = plan_with_reply(source, adapter, self._policy, time_limit=self._time_limit)
         seconds = time.perf_counter() - started
-        if adapter is not adapter_named(NATIVE) and not plan.rejected:
-            plan = plan.model_copy(update={"reply": adapter.reply([(source, plan)], self._policy)})
-        # Nobody accepts a rejection, so the promises that it voids are withdrawn at once.
-        notify = plan.rejected or self._policy.for_resource(plan.resource).notify == "on_publish"
-        output = self._output(plan, notify=notify)
+        output = self._output(plan, accepted=False)
         return replace(output, plan=plan_record(plan, self._settings), seconds=seconds)
 
-    def _output(self, plan: Plan, *, notify: bool) -> Output:
-        notifications = notifications_for(plan, self._policy) if notify else []
+    def _output(self, plan: Plan, *, accepted: bool) -> Output:
+        notifications = notifications_due(plan, self._policy, accepted=accepted).notifications
 
         def records(kind: type) -> tuple[Record, ...]:
             chosen = (each for each in notifications if isinstance(each, kind))
@@ -141,29 +125,6 @@ def warm_up() -> None:
             adapter_named(name)
     for module in pkgutil.walk_packages(solvers.__path__, f"{solvers.__name__}."):
         importlib.import_module(module.name)
-
-
-def _adapter_for(event: Event) -> Adapter:
-    if (event.content_type or "").partition(";")[0].strip().lower() not in _SAYS_NOTHING:
-        return adapter_for_content_type(event.content_type)
-    with suppress(InputError):
-        return detect_adapter(event.data)
-    return adapter_named(NATIVE)
-
-
-def _revised(day: Day, revision: Any) -> Day:
-    """The event's revision, for a day that has none of its own."""
-    if revision is None or "revision" in day.model_fields_set:
-        return day
-    checked = _validated(Day, {"resource": day.resource, "date": day.date, "revision": revision})
-    return day.model_copy(update={"revision": checked.revision})
-
-
-def _validated(model: type[_Model], given: Any) -> _Model:
-    try:
-        return model.model_validate(given)
-    except ValidationError as error:
-        raise InputError.from_validation(error) from None
 
 
 def _fault(error: Exception) -> SetAsideError:

@@ -11,12 +11,15 @@ class Record(NamedTuple):
     value: bytes | None
     headers: Headers = ()
 
+    @property
+    def message(self) -> tuple[bytes, dict[str, str]]:
+        """The body and the headers, as the CloudEvents decoder takes them."""
+        named = ((name.lower(), value) for name, value in self.headers if value)
+        return self.value or b"", {name: v.decode(errors="replace").strip() for name, v in named}
+
     def header(self, name: str) -> str | None:
         """The last header of this name that has a value, whatever its case and its bytes."""
-        for key, value in reversed(self.headers):
-            if value and key.lower() == name:
-                return value.decode(errors="replace").strip()
-        return None
+        return self.message[1].get(name)
 
 
 class Position(NamedTuple):

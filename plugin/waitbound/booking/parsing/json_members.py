@@ -1,7 +1,7 @@
 """The top-level members of a JSON object, found without parsing their values.
 
 A parser gives nothing for a record that is too large, too deep or cut short, and we must still
-learn whose record it is. It would also respell the numbers in a payload that we hand back.
+learn whose record it is.
 """
 
 import json
@@ -12,7 +12,6 @@ from collections.abc import Iterator
 _STRING = r'"(?:[^"\\]++|\\.)*+"?+'
 _TOKEN = re.compile(rf"{_STRING}|[\[\]{{}},]", re.DOTALL)
 _TO_BRACKET = re.compile(rf'(?:[^"\[\]{{}}]++|{_STRING})*+.', re.DOTALL)
-_PLAIN_STRING = re.compile(r'"[^"\\\x00-\x1f]*+"')
 _OBJECT = re.compile(r"\s*\{")
 _COLON = re.compile(r"\s*:?")
 
@@ -49,8 +48,6 @@ def string(written: str | None) -> str | None:
     """The text of a value, if it is a JSON string."""
     if not written or written[0] != '"':
         return None
-    if _PLAIN_STRING.fullmatch(written):
-        return written[1:-1]
     try:
         return str(json.loads(written))
     except ValueError:

@@ -1,7 +1,7 @@
 import json
 import random
 
-from waitbound.service.json_members import members
+from waitbound.booking.parsing.json_members import members
 
 
 def random_value(chance, depth=0):

@@ -1,0 +1,1 @@
+"""Reading what other systems write: JSON and CloudEvents."""

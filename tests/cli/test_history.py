@@ -97,6 +97,23 @@ def test_a_day_without_a_plan_is_left_out_of_every_row_and_sets_the_exit_status(
     assert {(row["days"], row["rejected_days"]) for row in objects(result)} == {(1, 1)}
 
 
+def test_a_first_policy_has_the_settings_for_a_clinic_and_a_given_one_keeps_its_own(tmp_path):
+    settings = "objective: fewest_moves", "max_earlier_minutes: 0", "max_moves: 6"
+    first = run("learn", "-").stdout
+    assert all(
+        re.search(f"^# .*\n{s}$", first, re.M) for s in (*settings, "when_infeasible: relax")
+    )
+    (tmp_path / "p.yaml").write_text("max_wait_minutes: 20")
+    (found,) = objects(run("learn", "-", "--json", "--policy", tmp_path / "p.yaml"))
+    assert found["policy"].keys() == {"max_wait_minutes", "reserve_minutes", "exams"}
+
+
+def test_the_papers_models_are_refused_for_several_rooms(tmp_path):
+    (tmp_path / "p.yaml").write_text("rooms: 2")
+    result = run("backtest", "-", "--policy", tmp_path / "p.yaml", "--wsras", 1)
+    assert (result.exit_code, "models of one room" in result.stderr) == (2, True)
+
+
 def test_what_is_left_out_is_told_in_the_policy_and_on_standard_error():
     text = CSV + "30,head,0,\n30,head,99999,\n"
     result = run("learn", "-", text=text)

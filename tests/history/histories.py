@@ -1,6 +1,7 @@
 """Small histories for tests. All are synthetic."""
 
 import random
+from itertools import product
 
 from waitbound.booking.policy import Policy
 from waitbound.history.collecting import collect
@@ -47,3 +48,13 @@ def minutes(history):
 
 def left_out(history):
     return {each.reason: each.records for each in history.left_out}
+
+
+def booked_table(days, slot, rooms=1, seed=0, size=16):
+    """Days booked in slots of this many minutes for each room, and served as booked."""
+    rng, lines = random.Random(seed), ["day,exam,booked_start,duration_seconds"]
+    for day, i in product(range(1, days + 1), range(size)):
+        exam, (hour, minute) = rng.choice(["head", "thorax"]), divmod(i // rooms * slot, 60)
+        seconds = round(60 * MEDIANS[exam] * rng.lognormvariate(0, 0.4))
+        lines.append(f"{day},{exam},{8 + hour}:{minute:02},{seconds}")
+    return "\n".join(lines) + "\n"

@@ -112,7 +112,10 @@ def test_a_history_without_days_is_cut_into_days_and_says_so():
 
 def test_several_scanners_without_a_resource_column_are_suspected():
     rows = [f"1,ct,08:{m:02},08:{m + 20:02}" for m in range(10)]
-    assert "resource column" in read("\n".join(["day,exam,start,end", *rows])).notes[0]
+    text = "\n".join(["day,exam,start,end", *rows])
+    assert "set rooms in the policy: 10 or more" in read(text).notes[0]
+    assert "resource column" in read(text, policy(rooms=5)).notes[0]
+    assert read(text, policy(rooms=10)).notes == ()
 
 
 @pytest.mark.parametrize(

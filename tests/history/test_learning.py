@@ -7,14 +7,16 @@ import pytest
 import yaml
 
 from tests.environment import shared
-from tests.history.histories import policy, ranges, read, table
+from tests.history.histories import booked_table, policy, ranges, read, table
 from waitbound.booking.policy import Policy
 from waitbound.booking.yaml_input import parse_settings
 from waitbound.history.backtesting import Options, backtest
 from waitbound.history.calibration import Trial, calibrate
-from waitbound.history.learning import Method, learn
+from waitbound.history.learning import RECOMMENDED, Method, learn
 from waitbound.history.policy_text import policy_text
+from waitbound.history.quick import plan_in_booked_order
 from waitbound.history.ranges import Lengths
+from waitbound.history.replay import replay
 from waitbound.history.target import Target
 from waitbound.history.terms import Terms
 
@@ -162,3 +164,16 @@ def test_on_real_durations_the_fit_keeps_its_promise_for_a_third_less_idle_time_
     )
     assert ours.kept >= 0.99
     assert ours.idle_minutes < papers.idle_minutes * 2 / 3
+
+
+@pytest.mark.parametrize("rooms", [1, 3])
+def test_ranges_from_roomy_bookings_still_hold_on_overbooked_days(rooms):
+    site = policy(**RECOMMENDED, rooms=rooms)
+    found = learned(read(booked_table(150, 30, rooms)), site)
+    assert found.evidence.fitted.mean_promise_minutes == 30
+    assert "at their booked times" in policy_text(found)
+    full = Terms(read(booked_table(400, 4, rooms, seed=1)), found.policy)
+    reserves = full.reserves(found.policy.reserve_minutes)
+    outcome = replay(full, plan_in_booked_order(full, *full.ranges(), reserves))
+    assert outcome.promises.max() > 30 * 60
+    assert outcome.kept() > 0.985

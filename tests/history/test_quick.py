@@ -8,7 +8,7 @@ import pytest
 from tests.history.histories import policy, ranges, read, table
 from waitbound.history.published import publish
 from waitbound.history.quick import quick_plan
-from waitbound.history.replay import replay
+from waitbound.history.replay import replay, worst_waits
 from waitbound.history.terms import Terms
 
 EXAMS = ranges(head=(3.1, 9), thorax=(5.2, 14), cardiac=(11.5, 30))
@@ -56,3 +56,17 @@ def test_both_keep_every_promise_around_a_break_when_all_take_their_longest():
     for timetable in timetables:
         assert 0 < replay(terms, timetable).waits.max() <= 12 * 60
         assert not ((timetable.times + 120) % 300).any()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_with_rooms_the_quick_plan_keeps_every_limit_and_uses_them_all(seed):
+    rng = random.Random(seed)
+    rooms = rng.randint(2, 4)
+    pause = {"start": "08:45", "minutes": 20, "rooms": rng.choice([None, 1, 2])}
+    site = policy(exams=EXAMS, rooms=rooms, max_wait_minutes=12, breaks=[pause])
+    terms = Terms(read(table(5, seed, sizes=(15, 40))).with_mix([(0.2, 0)], seed), site)
+    timetable = quick_plan(terms, *terms.ranges(), terms.reserves(0))
+    waits = worst_waits(terms, timetable, terms.ranges()[1])
+    assert waits.max() == 12 * 60
+    assert (waits <= terms.limits[timetable.order]).all()
+    assert not timetable.times[terms.history.positions < rooms].any()

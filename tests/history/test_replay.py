@@ -5,6 +5,7 @@ import pytest
 
 from tests.history.histories import one_day, policy, read, table
 from waitbound.history import rivals
+from waitbound.history.quick import as_booked
 from waitbound.history.ranges import Lengths
 from waitbound.history.replay import Timetable, replay
 from waitbound.history.score import Score
@@ -68,7 +69,7 @@ def test_booked_times_are_replayed_in_booked_order_with_walk_ins_when_they_came(
         "day,exam,booked_start,start,end\n"
         "1,ct,08:30,08:00,08:10\n1,ct,08:00,08:10,08:30\n1,ct,walk-in,08:40,08:45"
     )
-    booked = rivals.as_booked(Terms(history, policy()))
+    booked = as_booked(Terms(history, policy()))
     assert (booked.order.tolist(), (booked.times / 60).tolist()) == ([1, 0, 2], [0, 30, 40])
 
 
@@ -91,3 +92,33 @@ def test_promises_broken_on_one_day_are_less_certain_than_as_many_spread_out():
         return standard_error(history, outcome, outcome.came)
 
     assert error([45] + [10] * 89) > 2 * error(([10] * 8 + [45, 10]) * 9)
+
+
+def test_the_next_patient_takes_the_first_free_room_and_rooms_are_summed():
+    # One room serves 0-30 and 40-70; the other 0-10, 10-35 and 50-65.
+    outcome = played(one_day(30, 10, 25, 30, 15), [0, 0, 5, 40, 50], rooms=2, closes="09:00")
+    assert (outcome.waits / 60).tolist() == [0, 0, 5, 0, 0]
+    assert [each[0] / 60 for each in (outcome.idle, outcome.overtime, outcome.length)] == [
+        25,
+        15,
+        70,
+    ]
+
+
+@pytest.mark.parametrize(("blocked", "waits"), [(None, [35, 35]), (2, [35, 35]), (1, [5, 15])])
+def test_a_break_waits_for_all_rooms_unless_it_blocks_only_some(blocked, waits):
+    pause = {"start": "08:20", "minutes": 30, "rooms": blocked}
+    outcome = played(one_day(10, 25, 10, 10), [0, 0, 20, 20], rooms=2, breaks=[pause])
+    assert (outcome.waits[2:] / 60).tolist() == waits
+
+
+def test_each_resource_has_its_own_number_of_rooms():
+    history = read("day,resource,exam,duration_minutes\n" + "1,A,ct,10\n1,B,ct,10\n" * 3)
+    outcome = played(history, [0] * 6, resources={"B": {"rooms": 2}})
+    assert (outcome.waits / 60).tolist() == [0, 10, 20, 0, 0, 10]
+
+
+def test_slots_fill_every_room():
+    terms, means = Terms(one_day(*[1] * 6), policy(rooms=2)), np.array([600.0])
+    assert (rivals.fixed_slots(terms, means, 1.5).times / 60).tolist() == [0, 0, 15, 15, 30, 30]
+    assert (rivals.bailey_welch(terms, means).times / 60).tolist() == [0, 0, 0, 0, 10, 10]

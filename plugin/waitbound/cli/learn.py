@@ -54,6 +54,7 @@ def learn(
     from waitbound.cli.history_input import read_history, read_policy, warn
     from waitbound.history import learning
     from waitbound.history.policy_text import policy_text
+    from waitbound.history.site import with_keys
     from waitbound.history.target import Target
     from waitbound.report.backtest import learned_json
 
@@ -63,6 +64,8 @@ def learn(
     given = read_policy(
         policy, max_wait_minutes=max_wait, timezone=timezone, opens=opens, closes=closes
     )
+    if policy is None:
+        given = with_keys(given, learning.RECOMMENDED)
     history = read_history(files, given, format_name, per_day=per_day, max_exam=max_exam)
     with faults_in(None):
         _, history = history.with_mix(shares, seed).between(first, last)

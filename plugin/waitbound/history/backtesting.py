@@ -10,15 +10,15 @@ from waitbound.booking.phrases import counted
 from waitbound.booking.policy import Policy
 from waitbound.history import rivals
 from waitbound.history.evidence import percent
-from waitbound.history.learning import MOST_REPLAYED, Method, learn
+from waitbound.history.learning import MOST_REPLAYED, RECOMMENDED, Method, learn
 from waitbound.history.pace import has_pace
 from waitbound.history.past import Floats, History, PastDay
 from waitbound.history.published import Track, publish, untracked
-from waitbound.history.quick import booked_order, quick_plan
+from waitbound.history.quick import as_booked, plan_in_booked_order
 from waitbound.history.ranges import Lengths
 from waitbound.history.replay import Replay, Timetable, replay
 from waitbound.history.score import Score
-from waitbound.history.site import with_usual_hours
+from waitbound.history.site import keys_of, with_keys, with_usual_hours
 from waitbound.history.target import Target
 from waitbound.history.terms import Terms
 
@@ -70,11 +70,14 @@ def backtest(
 ) -> Backtest:
     """Replay `history`. Whatever must be fitted is fitted on the `earlier` days, if any."""
     warnings = list(history.notes)
+    if (options.wait_costs or options.sample_counts) and Terms(history, policy).rooms.max() > 1:
+        raise InputError("--wsras and --saa are models of one room, but the policy has more rooms")
     no_ranges = np.isnan(Terms(history, policy).ranges()[0]).all()
     if no_ranges and np.isnan(history.rows["booked_minutes"]).all():
         earlier, history = (earlier, history) if earlier else history.split()
         if not (earlier.patients and history.patients):
             raise InputError("one day is too few to fit a policy and then test it; give --policy")
+        policy = with_keys(policy, RECOMMENDED | keys_of(policy))
         learned = learn(earlier, policy, Method(options.target, pace=options.pace))
         policy, warnings = learned.policy, list(learned.warnings)
         days = counted(len(earlier.days), "earlier day")
@@ -88,7 +91,7 @@ def backtest(
     rows: tuple[Row, ...] = ()
     if history.patients:
         table = _Table(Terms(history, policy), lengths, options)
-        own = table.row("policy", "This policy", published.timetable)
+        own = table.row("policy", "This policy", published.timetable, moved=published.moved)
         rows = (own, *table.plain(), *table.padded(own.score, earlier), *table.modelled(track))
     return Backtest(history, rows, tuple(published.rejected), tuple(warnings))
 
@@ -131,15 +134,15 @@ class _Table:
     def plain(self) -> Iterator[Row]:
         terms = self._terms
         reserves = terms.reserves(terms.policy.reserve_minutes)
-        in_order = quick_plan(terms, *self._ranges, reserves, booked_order(terms))
+        in_order = plan_in_booked_order(terms, *self._ranges, reserves)
         yield self.row("policy_in_booked_order", "This policy, not reordered", in_order)
         if rivals.has_booked_times(terms):
-            yield self.row("as_booked", "As booked", rivals.as_booked(terms))
+            yield self.row("as_booked", "As booked", as_booked(terms))
         yield self.row("bailey_welch", "Bailey-Welch", rivals.bailey_welch(terms, self._means))
 
     def padded(self, own: Score, earlier: History | None) -> Iterator[Row]:
         terms, target = self._terms, self._options.target
-        as_ours = Target(own.kept, margin=0)
+        as_ours = Target(own.within_limit, margin=0)
         tunings = [("padded_slots", "same keep rate", terms, as_ours)]
         if len(own.by_limit) > 1:
             each = Target(target.keep_rate, margin=0, each_limit=True)

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from waitbound.history.past import Floats
-from waitbound.history.quick import booked_order, quick_plan
+from waitbound.history.quick import booked_order, plan_in_booked_order, quick_plan
 from waitbound.history.ranges import Lengths
 from waitbound.history.replay import Replay, replay
 from waitbound.history.target import Target, least
@@ -36,13 +36,24 @@ class Trial:
         self.terms = terms
         self._order = booked_order(terms) if keep_order else None
         self._own_ranges = terms.ranges(own_only=True)
+        self.has_slack = keep_order and bool(terms.stays_as_booked.any())
+        """Whether `run` leaves patients at their booked times, and so differs from `packed`."""
 
     def run(self, setting: Setting) -> Replay:
+        """The days as the policy would plan them."""
+        if not self.has_slack:
+            return self.packed(setting)
+        return replay(self.terms, plan_in_booked_order(self.terms, *self._seconds(setting)))
+
+    def packed(self, setting: Setting) -> Replay:
+        """The days with everyone at their earliest safe time: the fullest that a plan can be."""
+        return replay(self.terms, quick_plan(self.terms, *self._seconds(setting), self._order))
+
+    def _seconds(self, setting: Setting) -> tuple[Floats, Floats, Floats]:
         exams = self.terms.history.rows["exam"]
         learned = self.terms.paced(setting.shortest[exams], setting.longest[exams])
         shortest, longest = np.where(np.isnan(self._own_ranges), learned, self._own_ranges)
-        reserves = self.terms.reserves(setting.reserve)
-        return replay(self.terms, quick_plan(self.terms, shortest, longest, reserves, self._order))
+        return shortest, longest, self.terms.reserves(setting.reserve)
 
 
 def at_percentiles(lengths: Lengths, lower: float, upper: float, reserve: float = 0) -> Setting:
@@ -54,16 +65,21 @@ def at_percentiles(lengths: Lengths, lower: float, upper: float, reserve: float 
 def calibrate(trial: Trial, lengths: Lengths, target: Target) -> tuple[Setting, bool]:
     """The setting that meets the target with the least idle time, and whether any does.
 
-    If none does, the target falls to what the most cautious one reaches, and no range is
-    narrower than the paper's.
+    Where patients stay at their booked times, the least lengthening of promises comes first.
+    Roomy bookings would keep promises under any ranges, so the target must be met on packed
+    days too. If no setting meets it, it falls to what the most cautious one reaches, and no
+    range is narrower than the paper's.
     """
     history, ladder = trial.terms.history, _ladder(lengths)
     reserves = _reserves(trial.terms.limits)
 
     @cache
-    def outcome(step: int, reserve: float) -> tuple[float, float]:
-        found = trial.run(replace(ladder[step], reserve=reserve))
-        return target.assured(history, found), float(found.idle.mean())
+    def outcome(step: int, reserve: float) -> tuple[float, tuple[float, float]]:
+        setting = replace(ladder[step], reserve=reserve)
+        packed = trial.packed(setting)
+        found = trial.run(setting) if trial.has_slack else packed
+        assured = min(target.assured(history, each) for each in {packed, found})
+        return assured, (float((found.promises - found.limits).sum()), float(packed.idle.mean()))
 
     best_assured = max(outcome(len(ladder) - 1, reserve)[0] for reserve in reserves)
     needed = min(target.keep_rate, best_assured) - 1e-12

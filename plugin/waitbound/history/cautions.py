@@ -54,7 +54,8 @@ def _about_the_rate(target: Target, evidence: Evidence) -> Iterator[str]:
     if evidence.in_booked_order and evidence.in_booked_order.kept < target.keep_rate <= fitted.kept:
         yield (
             f"If patients cannot be reordered, {percent(evidence.in_booked_order.kept)} of "
-            "promises are kept. Where max_move_minutes holds them in place, use --keep-order."
+            "promises are kept. Under fewest_moves or max_move_minutes, patients with a booked "
+            "time mostly keep their order: if yours have one, use --keep-order."
         )
     for group in fitted.by_limit:
         if group.kept < target.keep_rate <= fitted.kept:

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from waitbound.booking.policy import Policy
 from waitbound.history.columns import UNDATED, Columns, place_of
 from waitbound.history.past import History, Ints, LeftOut, PastDay
 from waitbound.history.records import Entry, Note, Unusable
-from waitbound.history.screening import Tally, length_or_fault, repeated, too_long
+from waitbound.history.screening import DAY, Tally, length_or_fault, repeated, too_long
 
 DEFAULT_PER_DAY = 20
 
@@ -52,7 +53,7 @@ def collect(
         raise InputError("holds no exam that can be used", source, describe(tally.result()))
     history = _cut(_grouped(rows[keep], days[keep], found), per_day)
     return replace(
-        history, left_out=tally.result(), notes=(*notes, *history.notes, *_doubts(history))
+        history, left_out=tally.result(), notes=(*notes, *history.notes, *_doubts(history, policy))
     )
 
 
@@ -104,16 +105,27 @@ def _cut(history: History, per_day: int | None) -> History:
     return replace(history, days=days, sizes=np.array([n for _, n in parts]), notes=(note,))
 
 
-def _doubts(history: History) -> list[str]:
+def _rooms(days: Iterable[PastDay], policy: Policy) -> Ints:
+    site = cache(policy.for_resource)
+    return np.array([site(day.resource).rooms for day in days], np.int64)
+
+
+def _doubts(history: History, policy: Policy) -> list[str]:
     """The signs that the history is not what it seems."""
     rows, notes = history.rows, []
-    came = rows["came"]
+    came, rooms = rows["came"], _rooms(history.days, policy)
     starts, seconds, days = rows["start"][came], rows["seconds"][came], history.day_of[came]
-    overlaps = (starts[1:] < starts[:-1] + seconds[:-1] / 2) & (days[1:] == days[:-1])
-    if overlaps.sum() > len(starts) / 5:
+    known = ~np.isnan(starts + seconds)
+    starts, seconds, days = starts[known] + days[known] * 3.0 * DAY, seconds[known], days[known]
+    # The exams that are not yet half done when each one starts, with itself.
+    running = np.arange(1, len(starts) + 1) - np.searchsorted(
+        np.sort(starts + seconds / 2), starts, "right"
+    )
+    if (crowded := running > rooms[days]).sum() > came.sum() / 5:
         notes.append(
-            f"{overlaps.sum()} exams start well before the one ahead has ended. "
-            "If they ran on several scanners, add a resource column."
+            f"{crowded.sum()} exams start well before a room is free. If several rooms share one "
+            f"queue, set rooms in the policy: {np.percentile(running, 95):.0f} or more were in use "
+            "at once. If each scanner has its own, add a resource column."
         )
     if history.in_utc:
         notes.append("Times are in UTC, so days end at midnight UTC. Set --timezone to change it.")

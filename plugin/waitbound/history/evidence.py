@@ -17,6 +17,8 @@ class Evidence:
     """If nobody may be reordered. None if the fit assumed that already."""
     attainable: bool
     """Whether any setting could be shown to meet the target."""
+    as_booked: bool = False
+    """Whether patients were replayed at their booked times, with the promises that hold there."""
 
 
 def percent(share: float) -> str:

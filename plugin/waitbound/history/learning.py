@@ -22,6 +22,13 @@ from waitbound.history.terms import Terms
 
 MOST_REPLAYED = 100_000
 """Rows. Ranges come from all of a history; a longer one is replayed on evenly spaced days."""
+RECOMMENDED: dict[str, Any] = {
+    "objective": "fewest_moves",
+    "max_earlier_minutes": 0,
+    "max_moves": 6,
+    "when_infeasible": "relax",
+}
+"""The keys with which a clinic that has no policy yet should start."""
 _FEWEST_DAYS_FOR_A_TRIAL = 6
 
 
@@ -51,7 +58,8 @@ def learn(history: History, given: Policy, method: Method) -> Learned:
     """`given`, with ranges, pace, reserve, no-show range and missing hours from the history."""
     base = _paced(with_usual_hours(given, history), history, method)
     trial = _trial(history, base, keep_order=method.keep_order)
-    if has_booked_times(trial.terms) and base.max_move_minutes is not None:
+    held_in_place = base.max_move_minutes is not None or trial.terms.stays_as_booked.any()
+    if has_booked_times(trial.terms) and held_in_place:
         method = replace(method, keep_order=True)
         trial = Trial(trial.terms, keep_order=True)
     setting, attainable = _fit(history, base, method)
@@ -63,6 +71,7 @@ def learn(history: History, given: Policy, method: Method) -> Learned:
         held_out=_held_out(history, base, method),
         in_booked_order=None if method.keep_order else Score.of(replayed, in_order),
         attainable=attainable,
+        as_booked=trial.has_slack,
     )
     policy = with_keys(base, _learned_keys(history, base, setting))
     warnings = (*history.notes, *cautions(history, policy, method.target, evidence))

@@ -63,7 +63,7 @@ class Modelled:
                 self._patients[terms.history.span(day)].tolist()
             )
         )
-        begins, lasts, _ = terms.breaks[day].T
+        begins, lasts, *_ = terms.breaks[day].T
         return Instance(
             patients=patients,
             horizon=max(0, round(terms.horizon[day] - lasts[begins < terms.horizon[day]].sum())),

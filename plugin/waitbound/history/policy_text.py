@@ -11,12 +11,18 @@ import yaml
 from waitbound.booking.names import folded
 from waitbound.booking.phrases import counted
 from waitbound.history.evidence import percent
-from waitbound.history.learning import Learned
+from waitbound.history.learning import RECOMMENDED, Learned
 from waitbound.history.ranges import RARE
 from waitbound.history.score import Score
 from waitbound.history.site import keys_of, no_show_shares
 
 _SAFE_BARE = re.compile(r"[a-z][a-z_]{4,}")
+_REASONS = {
+    "objective": "Every move is a phone call, so move nobody unless a promise needs it.",
+    "max_earlier_minutes": "Ask nobody to come earlier than booked.",
+    "max_moves": "The most patients to call about one day. With 0, nobody is moved.",
+    "when_infeasible": "If a limit cannot be kept, promise what does hold, and not nothing.",
+}
 
 
 class _Dumper(yaml.SafeDumper):
@@ -33,9 +39,9 @@ _Dumper.add_representer(str, _Dumper.represent_str)
 def policy_text(learned: Learned) -> str:
     keys = keys_of(learned.policy)
     # Each block takes the keys that it explains. The rest follow as they were given.
-    blocks = ["\n".join(block(learned, keys)) for block in (_site, _promise, _exams)]
+    blocks = ["\n".join(block(learned, keys)) for block in (_site, _promise, _moves, _exams)]
     rest = [_dump(keys)] if keys else []
-    return "\n\n".join(["\n".join(_summary(learned)), *blocks, *rest]) + "\n"
+    return "\n\n".join(["\n".join(_summary(learned)), *filter(None, blocks), *rest]) + "\n"
 
 
 def _dump(value: Any, *, flow: bool = False) -> str:
@@ -73,6 +79,12 @@ def _summary(learned: Learned) -> Iterator[str]:
         for group in evidence.fitted.by_limit:
             label = f"{group.patients:,} patients promised {group.max_wait_minutes:g} minutes"
             yield f"# {label:<44}{percent(group.kept):>8}"
+    if evidence.as_booked:
+        yield _comment(
+            "Patients were replayed at their booked times, and promised what holds there: "
+            f"{evidence.fitted.mean_promise_minutes:.1f} minutes on average. The rate also holds "
+            "on days that are packed as tightly as these ranges allow. backtest shows the moves."
+        )
     if history.left_out:
         yield "#"
         reasons = "; ".join(f"{each.reason}: {each.records:,}" for each in history.left_out)
@@ -117,6 +129,13 @@ def _promise(learned: Learned, keys: dict[str, Any]) -> Iterator[str]:
             "at_least stays at 0, so that the promises hold when everyone comes."
         )
         yield f"no_show_rate: {_dump(keys.pop('no_show_rate'), flow=True)}"
+
+
+def _moves(_: Learned, keys: dict[str, Any]) -> Iterator[str]:
+    for key, value in RECOMMENDED.items():
+        if keys.get(key) == value:
+            yield _comment(_REASONS[key])
+            yield _dump({key: keys.pop(key)})
 
 
 def _exams(learned: Learned, keys: dict[str, Any]) -> Iterator[str]:

@@ -33,6 +33,8 @@ class Published:
     timetable: Timetable
     rejected: list[PastDay]
     cut_by_clock: int
+    moved: int
+    """The number of bookings that got another time."""
 
 
 def publish(
@@ -43,11 +45,12 @@ def publish(
     track: Track = untracked,
 ) -> Published:
     """Plan each day. `lengths` are the rows' booked seconds, for exams that have no range."""
-    history, booked = terms.history, terms.from_opening(terms.history.rows["booked_start"])
-    planned, rejected, cut = [], [], 0
+    history, booked = terms.history, terms.booked
+    planned, rejected, cut, moved = [], [], 0, 0
     order: list[int] = []
     times: list[float] = []
     ahead: list[bool] = []
+    promises: list[float] = []
     for day in track(range(len(history.days)), "Planning"):
         opening = _MIDNIGHT + dt.timedelta(seconds=terms.opens[day])
         try:
@@ -62,12 +65,16 @@ def publish(
         planned.append(day)
         order += [len(order) + int(slot.booking) for slot in plan.slots]
         times += [(slot.start - opening).total_seconds() for slot in plan.slots]
+        promises += [slot.guaranteed_max_wait_minutes * 60 for slot in plan.slots]
+        moved += sum(slot.booked_start not in (None, slot.start) for slot in plan.slots)
         ahead += [
             any(i < each.position and slot.start == each.start for each in plan.breaks)
             for i, slot in enumerate(plan.slots)
         ]
-    timetable = Timetable(np.array(order, int), np.array(times), np.array(ahead, bool))
-    return Published(planned, timetable, rejected, cut)
+    timetable = Timetable(
+        np.array(order, int), np.array(times), np.array(ahead, bool), np.array(promises, float)
+    )
+    return Published(planned, timetable, rejected, cut, moved)
 
 
 def _plan(terms: Terms, day: int, bookings: tuple[Booking, ...], time_limit: float | None) -> Plan:

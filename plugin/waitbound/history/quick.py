@@ -1,24 +1,53 @@
 """The planner's rule, on all past days at once, so that hundreds of policies can be tried.
 
 It gives the times that `plan` gives for bookings without windows when idle cost is constant,
-no-shows are not planned for, there is no break, and lengths are whole steps of the grid.
-Otherwise it keeps the same promises, but the planner may find a better order.
+no-shows are not planned for, there is one room and no break, and lengths are whole steps of the
+grid. Otherwise it keeps the same promises, but the planner may find a better order.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
 from waitbound.history.past import Floats, Ints
-from waitbound.history.replay import Timetable
+from waitbound.history.replay import Timetable, after_break, empty_rooms, worst_waits
 from waitbound.history.terms import Terms
 
 
 def booked_order(terms: Terms) -> Ints:
     """By booked time. A patient without one stays behind the patient served before."""
     history = terms.history
-    booked = terms.from_opening(history.rows["booked_start"])
+    booked = terms.booked
     starts_run = ~np.isnan(booked) | (history.positions == 0)
     filled = booked[np.maximum.accumulate(np.where(starts_run, np.arange(len(booked)), 0))]
     return np.lexsort((np.nan_to_num(filled, nan=-np.inf), history.day_of))
+
+
+def as_booked(terms: Terms) -> Timetable:
+    """The booked times. A patient without one, such as a walk-in, is due when really started."""
+    history = terms.history
+    booked, started = terms.booked, terms.from_opening(history.rows["start"])
+    order = booked_order(terms)
+    times = np.where(np.isnan(booked), started, booked)[order]
+    times[history.firsts] = np.nan_to_num(times[history.firsts])
+    for _, places in history.columns[1:]:
+        times[places] = np.where(np.isnan(times[places]), times[places - 1], times[places])
+    by_time = np.lexsort((times, history.day_of))
+    return Timetable(order[by_time], times[by_time])
+
+
+def plan_in_booked_order(
+    terms: Terms, shortest: Floats, longest: Floats, reserve: Floats
+) -> Timetable:
+    """The earliest safe times; or where the policy spares moves, what holds as booked."""
+    stays = terms.stays_as_booked[terms.history.day_of]
+    packed = quick_plan(terms, shortest, longest, reserve, booked_order(terms))
+    if not stays.any():
+        return packed
+    booked = as_booked(terms)
+    order = np.where(stays, booked.order, packed.order)
+    timetable = Timetable(order, np.where(stays, booked.times, packed.times))
+    return promise_what_holds(terms, timetable, longest, reserve)
 
 
 def quick_plan(
@@ -32,22 +61,50 @@ def quick_plan(
         order = np.lexsort((key.round(3), history.day_of))
     shortest, longest = ((each + terms.turnaround)[order] for each in (shortest, longest))
     allowed = allowed[order]
-    times = np.zeros(len(order))
-    previous, earliest_end, latest_end = np.zeros((3, len(history.days)))
+    times, floor = np.zeros(len(order)), np.zeros(len(history.days))
+    # When each room is free if all exams take their shortest time, and their longest.
+    early, late = empty_rooms(terms), empty_rooms(terms)
     untaken = np.ones(terms.breaks.shape[:2], bool)
+
+    def earliest_safe(days: Ints, places: Ints) -> Floats:
+        safe = np.maximum(floor[days], late[days].min(axis=1) - allowed[places])
+        return terms.round_up(safe, days)
+
     for days, places in history.columns:
-        floor, early, late = previous[days], earliest_end[days], latest_end[days]
-        safe = terms.round_up(np.maximum(floor, late - allowed[places]), days)
+        safe = earliest_safe(days, places)
         for k in range(terms.breaks.shape[1]):
-            begins, lasts, slip = terms.breaks[days, k].T
-            overruns = np.maximum(safe, late) + longest[places] > begins + slip
-            now = untaken[days, k] & (overruns | (np.maximum(safe, early) >= begins))
-            untaken[days, k] &= ~now
-            floor = np.where(now, np.maximum(floor, begins), floor)
-            early, late = (np.where(now, np.maximum(t, begins) + lasts, t) for t in (early, late))
-            safe = terms.round_up(np.maximum(floor, late - allowed[places]), days)
-        # Nobody is called before the scanner could possibly be free.
-        times[places] = previous[days] = np.maximum(safe, terms.round_down(early, days))
-        earliest_end[days] = np.maximum(early, safe) + shortest[places]
-        latest_end[days] = np.maximum(late, safe) + longest[places]
+            begins, lasts, slip, rooms = terms.breaks[days, k].T
+            # The break goes first if this patient could hold it up, or cannot start before it.
+            held = np.sort(_occupied(late[days], safe, longest[places]))
+            overruns = held[np.arange(len(days)), rooms.astype(int) - 1] > begins + slip
+            reached = np.maximum(safe, early[days].min(axis=1)) >= begins
+            now = untaken[days, k] & (overruns | reached)
+            untaken[days[now], k] = False
+            floor[days[now]] = np.maximum(floor[days[now]], begins[now])
+            for free in (early, late):
+                free[days[now]] = after_break(free[days[now]], begins[now], lasts[now], rooms[now])
+            safe = earliest_safe(days, places)
+        # Nobody is called before a room could possibly be free.
+        soonest = terms.round_down(early[days].min(axis=1), days)
+        times[places] = floor[days] = np.maximum(safe, soonest)
+        early[days] = _occupied(early[days], safe, shortest[places])
+        late[days] = _occupied(late[days], safe, longest[places])
     return Timetable(order, times)
+
+
+def promise_what_holds(
+    terms: Terms, timetable: Timetable, longest: Floats, reserve: Floats
+) -> Timetable:
+    """The timetable with the promises that `relax` would make: the limit, or as much more as the
+    patient's worst wait and reserve take, in whole minutes."""
+    limits = terms.limits[timetable.order]
+    needed = worst_waits(terms, timetable, longest) + np.minimum(reserve[timetable.order], limits)
+    promises = np.where(needed > limits + 1e-6, np.ceil(needed / 60 - 1e-6) * 60, limits)
+    return replace(timetable, promises=promises)
+
+
+def _occupied(free: Floats, due: Floats, length: Floats) -> Floats:
+    """When each room is free, once one more patient has taken the first."""
+    free, room = free.copy(), (np.arange(len(free)), free.argmin(axis=1))
+    free[room] = np.maximum(free[room], due) + length
+    return free

@@ -1,7 +1,7 @@
 """Running past days again, with other appointment times and the real exam lengths.
 
-Patients come on time and are served in the order planned. A break starts when it is due or
-when the scanner falls free, and goes before everyone whose appointment is not before it.
+Patients come on time, and the next in the planned order takes the first free room. A break starts
+when it is due or when its rooms fall free, and goes before everyone who is not due before it.
 """
 
 from dataclasses import dataclass
@@ -25,61 +25,97 @@ class Timetable:
     """In seconds from opening time."""
     ahead_of_break: Flags | bool = False
     """Those who go before a break that is due at their own time."""
+    promises: Floats | None = None
+    """The wait promised at each place, in seconds. By default the patient's limit."""
 
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """What happened, in seconds. The first four go by place in the timetable, the rest by day."""
+    """What happened, in seconds. The first five go by place in the timetable, the rest by day."""
 
     came: Flags
     limits: Floats
+    promises: Floats
     waits: Floats
     gaps: Floats
     """Idle time just before each patient who came."""
     idle: Floats
-    """From the first appointment until the last patient starts."""
+    """From the first appointment until each room's last patient starts, summed over rooms."""
     length: Floats
     """From the first appointment until the last exam ends."""
     overtime: Floats
+    """Summed over rooms."""
 
     @cached_property
     def broken(self) -> Flags:
-        return self.waits > self.limits + _ROUNDING
+        return self.waits > self.promises + _ROUNDING
 
     def kept(self, among: Flags | bool = True) -> float:
         """The share of promises kept, among the patients who came; 1 if there were none."""
         return float(1 - (self.broken & among).sum() / max(1, (self.came & among).sum()))
 
 
+def empty_rooms(terms: Terms, since: Floats | float = 0) -> Floats:
+    """For each day and room, when it is free. A room that a day lacks never is."""
+    exists = np.arange(terms.rooms.max(initial=1)) < terms.rooms[:, None]
+    return np.where(exists, np.reshape(since, (-1, 1)), np.inf)
+
+
+def after_break(free: Floats, begins: Floats, lasts: Floats, rooms: Floats) -> Floats:
+    """When each room is free after a break, which takes the first `rooms` to fall free.
+
+    If that is all of them, it begins when the last one does, and they resume together.
+    """
+    exists = np.isfinite(free)
+    taken = free.argsort(axis=1).argsort(axis=1) < rooms[:, None]
+    last = np.where(exists, free, -np.inf).max(axis=1)
+    begins = np.where(rooms == exists.sum(axis=1), np.maximum(begins, last), begins)
+    return np.where(taken, np.maximum(free, begins[:, None]) + lasts[:, None], free)
+
+
 def replay(terms: Terms, timetable: Timetable) -> Replay:
+    rows = terms.history.rows
+    return _serve(terms, timetable, rows["came"], rows["seconds"])
+
+
+def worst_waits(terms: Terms, timetable: Timetable, longest: Floats) -> Floats:
+    """The wait at each place if everyone comes, and each row takes its `longest` seconds."""
+    return _serve(terms, timetable, np.ones(len(longest), bool), longest).waits
+
+
+def _serve(terms: Terms, timetable: Timetable, came: Flags, seconds: Floats) -> Replay:
     history, order, times = terms.history, timetable.order, timetable.times
-    came = history.rows["came"][order]
-    work = (history.rows["seconds"] + terms.turnaround)[order]
+    came, work = came[order], (seconds + terms.turnaround)[order]
     ahead = np.broadcast_to(timetable.ahead_of_break, len(order))
     first = times[history.firsts]
-    free = first.copy()
+    free = empty_rooms(terms, first)
+    ended, paused = np.zeros_like(free) + first[:, None], np.zeros_like(free)
     untaken = np.ones(terms.breaks.shape[:2], bool)
     waits, gaps = np.zeros(len(order)), np.zeros(len(order))
     for all_days, all_places in history.columns:
         days, places = all_days[came[all_places]], all_places[came[all_places]]
-        due, start, paused = times[places], free[days], np.zeros(len(days))
+        due = times[places]
         for k in range(terms.breaks.shape[1]):
-            begins, lasts = terms.breaks[days, k, 0], terms.breaks[days, k, 1]
-            now = untaken[days, k] & (begins <= due - ahead[places])
-            untaken[days, k] &= ~now
-            now &= begins + lasts > first[days]
-            resumes = np.where(begins < first[days], begins, np.maximum(start, begins)) + lasts
-            paused += np.where(now, np.minimum(lasts, resumes - start), 0)
-            start = np.where(now, resumes, start)
-        start = np.maximum(start, due)
-        waits[places], gaps[places] = start - due, start - free[days] - paused
-        free[days] = start + work[places]
+            now = days[untaken[days, k] & (terms.breaks[days, k, 0] <= due - ahead[places])]
+            untaken[now, k] = False
+            begins, lasts, _, rooms = terms.breaks[now, k].T
+            # Of a break that began before the first appointment, only the rest counts.
+            lasts = np.clip(begins + lasts - first[now], 0, lasts)
+            before, free[now] = free[now], after_break(free[now], begins, lasts, rooms)
+            paused[now] += (free[now] > before) * lasts[:, None]
+        room = days, free[days].argmin(axis=1)
+        start = np.maximum(free[room], due)
+        waits[places], gaps[places] = start - due, start - ended[room] - paused[room]
+        free[room] = ended[room] = start + work[places]
+        paused[room] = 0
+    used = ended > first[:, None]
     return Replay(
         came=came,
         limits=terms.limits[order],
+        promises=terms.limits[order] if timetable.promises is None else timetable.promises,
         waits=waits,
         gaps=gaps,
         idle=history.per_day(gaps),
-        length=free - first,
-        overtime=np.maximum(0, free - terms.horizon),
+        length=ended.max(axis=1) - first,
+        overtime=(used * np.maximum(0, ended - terms.horizon[:, None])).sum(axis=1),
     )

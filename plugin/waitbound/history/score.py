@@ -1,6 +1,6 @@
 """The figures by which one way to schedule is judged. Times are in minutes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -34,7 +34,10 @@ class Score:
     days: int
     patients: int
     kept: float
+    """The share of promises kept. A relaxed promise is longer than the patient's limit."""
     kept_last_third: float
+    within_limit: float
+    mean_promise_minutes: float
     mean_wait_minutes: float
     p99_wait_minutes: float
     idle_minutes: float
@@ -56,6 +59,8 @@ class Score:
             patients=int(came.sum()),
             kept=replay.kept(),
             kept_last_third=replay.kept(last_third),
+            within_limit=replace(replay, promises=replay.limits).kept(),
+            mean_promise_minutes=float(replay.promises[came].sum() / max(1, came.sum()) / 60),
             mean_wait_minutes=float(waits.mean()),
             p99_wait_minutes=float(np.percentile(waits, 99)),
             idle_minutes=float(replay.idle.mean() / 60),

@@ -25,8 +25,14 @@ class Terms:
         self.opens = self._by_day(lambda site: _seconds(site.opens))
         self.horizon = self._by_day(lambda site: _after_opening(site, site.closes) or DAY)
         self.grid = self._by_day(lambda site: site.grid_minutes * 60)
+        self.rooms = self._by_day(lambda site: site.rooms).astype(int)
         self.breaks = self._breaks()
-        """For each day and break: its start, length and slip. Padded with breaks never due."""
+        """For each day and break: its start, length, slip and rooms. Padded with some never due."""
+        self.booked = self.from_opening(history.rows["booked_start"])
+        self.is_booked = history.per_day(~np.isnan(self.booked)) > 0
+        """The days that have booked times."""
+        self.stays_as_booked = self.is_booked & (self._by_day(_limits_moves) > 0)
+        """Those of them on which the planner moves few patients, or none."""
         self.turnaround = self._by_day(lambda site: site.turnaround_minutes * 60)[history.day_of]
         self.overtime_cost = self._by_day(lambda site: site.overtime_cost)[history.day_of]
         self.limits = self._limits()
@@ -99,15 +105,24 @@ class Terms:
 
     def _breaks(self) -> Floats:
         most = max(len(site.breaks) for site in self._sites)
-        table = np.zeros((len(self._sites), most, 3))
+        table = np.zeros((len(self._sites), most, 4))
         table[:, :, 0] = np.inf
         for i, site in enumerate(self._sites):
             found = sorted(
-                (_after_opening(site, each.start), each.minutes * 60, each.may_slip_minutes * 60)
+                (
+                    _after_opening(site, each.start),
+                    each.minutes * 60,
+                    each.may_slip_minutes * 60,
+                    min(each.rooms or site.rooms, site.rooms),
+                )
                 for each in site.breaks
             )
-            table[i, : len(found)] = np.reshape(found, (-1, 3))
+            table[i, : len(found)] = np.reshape(found, (-1, 4))
         return table[self._site_of_day]
+
+
+def _limits_moves(site: Policy) -> bool:
+    return site.objective == "fewest_moves" or site.max_moves is not None
 
 
 def _seconds(time: dt.time) -> float:

@@ -19,10 +19,10 @@ from waitbound.report.terminal import printable
 
 HEADINGS = ("Kept", "Last third", "Mean wait", "p99 wait", "Idle", "Overtime", "Day length")
 LEGEND = (
-    "Kept: the share of patients who waited no longer than their limit, over the whole day and in "
-    "its last third. The rest is in minutes. Idle time is counted before the last patient; it, "
-    "overtime and day length are means for a day. Slots with the same keep rate are tuned with "
-    "hindsight, on these very days."
+    "Kept: the share of patients who waited no longer than promised, or else than their limit, "
+    "over the whole day and in its last third. The rest is in minutes. Idle time is counted "
+    "before the last patient, and like overtime summed over rooms; both, and day length, are "
+    "means for a day. Slots with the same keep rate are tuned with hindsight, on these very days."
 )
 _MOST_BANDS = 8
 
@@ -52,12 +52,21 @@ def verdict(backtest: Backtest) -> str:
         scores[k] for k in ("policy", "padded_slots", "policy_in_booked_order")
     )
     saved = padded.idle_minutes - own.idle_minutes
-    return (
+    text = (
         f"The policy kept {percent(own.kept)} of promises with {own.idle_minutes:.1f} idle minutes "
         f"a day: {abs(saved):.1f} {'fewer' if saved >= 0 else 'more'} than padded slots that keep "
         f"{percent(padded.kept)}. Without reordering, it keeps {percent(in_order.kept)} with "
         f"{in_order.idle_minutes:.1f}."
     )
+    if moved := int(backtest.rows[0].settings["moved"]):
+        text += f" It moved {counted(moved, 'booking')}."
+    if (backtest.rows[0].replay.promises > backtest.rows[0].replay.limits).any():
+        text += (
+            " Some promises were longer than the limit: the mean was "
+            f"{own.mean_promise_minutes:.1f} minutes, and {percent(own.within_limit)} of patients "
+            "waited within their limit."
+        )
+    return text
 
 
 def kept_by_limit(backtest: Backtest) -> dict[str, list[str]]:

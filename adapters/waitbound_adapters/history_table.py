@@ -1,8 +1,10 @@
 """Past exams from a CSV, TSV or xlsx table."""
 
 import datetime as dt
+import re
 from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from statistics import median
 from typing import TypeVar
 
 from waitbound.booking.errors import InputError
@@ -43,6 +45,7 @@ _WORDS: dict[Status, str] = {
 }
 _OUTCOMES = {word: status for status, words in _WORDS.items() for word in words.split()}
 _MINUTES_IN_A_DAY = 24 * 60
+_TWO_PARTS = re.compile(r"(\d{1,3}):([0-5]\d)(:00)?")
 _T = TypeVar("_T")
 
 
@@ -77,6 +80,8 @@ class _Rows:
                 raise error.within(row.place) from error
             except InputError as error:
                 yield Unusable(self._name, row.place, error.redacted)
+        if self.__dict__.get("_in_minutes_and_seconds"):
+            yield Note(self._name, "Durations such as 12:30 were read as minutes and seconds.")
 
     def _record(self, row: Row) -> Record:
         cells, status = row.cells, _cell(row, "status", self._status)
@@ -90,7 +95,7 @@ class _Rows:
             start, end = _cell(row, "start", self._moment), _cell(row, "end", self._moment)
             seconds = _cell(row, "duration_seconds", self._seconds)
             if seconds is None and "duration_minutes" in cells:
-                seconds = 60 * (_cell(row, "duration_minutes", self._table.minutes) or 0)
+                seconds = 60 * (_cell(row, "duration_minutes", self._duration) or 0)
         return Record(
             self._name,
             row.place,
@@ -146,9 +151,34 @@ class _Rows:
         return moment if isinstance(moment, dt.time) else dt.datetime.combine(moment, dt.time())
 
     def _seconds(self, text: str) -> float:
-        if text.count(":") == 2 or text[-1].isalpha():
-            return self._table.minutes(text) * 60
+        if ":" in text or text[-1].isalpha():
+            return self._duration(text) * 60
         return self._table.number(text)
+
+    def _duration(self, text: str) -> float:
+        if not (parts := _TWO_PARTS.fullmatch(text)):
+            return self._table.minutes(text)
+        return (int(parts[1]) * 60 + int(parts[2])) / (60 if self._in_minutes_and_seconds else 1)
+
+    @cached_property
+    def _in_minutes_and_seconds(self) -> bool:
+        """Whether 04:30 is 4.5 minutes rather than 270. A table has one reading for all its rows.
+
+        A spreadsheet turns a typed 04:30 into 04:30:00, so that spelling is in doubt too.
+        """
+        cells = (row.cells.get(field, "") for row in self._table.rows() for field in _DURATIONS)
+        found = [_TWO_PARTS.fullmatch(text) for text in cells if ":" in text]
+        parts = list(filter(None, found))
+        if len(parts) < len(found) and all(each[3] for each in parts):  # others give their seconds
+            return False
+        usual = median(int(each[1]) for each in parts)
+        # Exams seldom take three hours, or less than a minute.
+        if 1 <= usual < 3 and any(not each[3] and int(each[2]) % 5 for each in parts):
+            raise AmbiguityError(
+                "could be hours and minutes, or minutes and seconds; "
+                "write durations as numbers, or as hours:minutes:seconds"
+            )
+        return usual >= 3
 
     def _minutes(self, text: str) -> float:
         minutes = self._table.minutes(text)

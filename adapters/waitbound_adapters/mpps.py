@@ -27,6 +27,9 @@ _EXAM_PATHS = (
     ("PerformedProcedureStepDescription",),
     ("PerformedSeriesSequence", "ProtocolName"),
 )
+_SCHEDULED = "ScheduledStepAttributesSequence"
+_GROUP = (_SCHEDULED,)
+"""Where the joined code of a step for several orders is kept."""
 _STATION_PATHS = (("PerformedStationAETitle",), ("PerformedStationName",))
 _STATUS = ("PerformedProcedureStepStatus",)
 _OFFSET = ("TimezoneOffsetFromUTC",)
@@ -92,6 +95,7 @@ def _parse(data: bytes) -> tuple[str | None, _Values]:
         with warnings.catch_warnings(action="ignore"):
             found = pydicom.dcmread(io.BytesIO(data), force=True, stop_before_pixels=True)
             values: _Values = {path: text for path in _PATHS if (text := _text(found, path))}
+            values |= _group(found)
             uids = [_text(found, (name,)) for name in _UIDS]
             uids.append(_text(found.file_meta, ("MediaStorageSOPInstanceUID",)))
             kind = _text(found, ("SOPClassUID",))
@@ -104,10 +108,26 @@ def _parse(data: bytes) -> tuple[str | None, _Values]:
 
 
 def _text(item: Any, path: tuple[str, ...]) -> str:
+    """Several values are joined as in bookings, so that three exams never pass for the first."""
     value = item.get(path[0])
-    if len(path) > 1:
-        return _text(value[0], path[1:]) if value else ""
-    return str(value or "").strip()
+    if len(path) == 1:
+        return str(value or "").strip()
+    items = list(value or ())
+    # One exam has many series, from the scout view on.
+    items = items[:1] if path[0] == "PerformedSeriesSequence" else items
+    return _joined(_text(each, path[1:]) for each in items)
+
+
+def _group(step: Any) -> _Values:
+    """The orders that one step served, if they differ. Its own code may name only one of them."""
+    paths = [path[1:] for path in _EXAM_PATHS if path[0] == _SCHEDULED]
+    orders = step.get(_SCHEDULED) or ()
+    names = [next(filter(None, (_text(order, path) for path in paths)), "") for order in orders]
+    return {_GROUP: _joined(names)} if len({*names} - {""}) > 1 else {}
+
+
+def _joined(names: Iterable[str]) -> str:
+    return "+".join(dict.fromkeys(filter(None, names)))
 
 
 def _record(step: _Step) -> Record | Unusable:
@@ -122,7 +142,7 @@ def _record(step: _Step) -> Record | Unusable:
         return Unusable(step.file, "", "no start: the step's N-CREATE file is missing")
     exam, resource = (
         next((values[path] for path in paths if path in values), None)
-        for paths in (_EXAM_PATHS, _STATION_PATHS)
+        for paths in ((_GROUP, *_EXAM_PATHS), _STATION_PATHS)
     )
     # No status is passed on: a no-show leaves no step, so steps say nothing about attendance.
     return Record(step.file, "", exam=exam, start=start, end=end, resource=resource)

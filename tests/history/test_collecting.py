@@ -32,6 +32,24 @@ def test_every_way_to_write_an_exam_gives_the_same_history(text):
     assert (minutes(history), history.left_out) == ([12.5], ())
 
 
+@pytest.mark.parametrize("column", ["duration_minutes", "duration_seconds"])
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        ("15:45 02:15 7:30", [15.75, 2.25, 7.5]),
+        ("04:15 03:45", [4.25, 3.75]),
+        ("15:45:00 02:15:00 7:30:00", [15.75, 2.25, 7.5]),
+        ("0:17 00:45 1:12", [17, 45, 72]),
+        ("1:15 1:30", [75, 90]),
+        ("0:15:45 0:02:00", [15.75, 2]),
+    ],
+)
+def test_durations_with_a_colon_have_one_reading_in_a_table(column, cells, expected):
+    history = read("\n".join([f"day,exam,{column}", *(f"1,ct,{c}" for c in cells.split())]))
+    assert (minutes(history), history.left_out) == (expected, ())
+    assert any("minutes and seconds" in note for note in history.notes) == (expected[1] % 1 > 0)
+
+
 def test_a_workbook_is_read_with_the_sites_own_headings():
     book, file = openpyxl.Workbook(), io.BytesIO()
     book.active.append(["Leistung", "Von", "Bis"])
@@ -126,9 +144,10 @@ def test_several_scanners_without_a_resource_column_are_suspected():
         ("exam,duration_minutes\n", "no exam that can be used"),
         ("exam,duration_minutes\nct,900", "absurdly long: 1, first at h.csv: row 2"),
         ("day,exam,duration_minutes\n01/02/2026,ct,5", "h.csv: row 2: day: could be day-first"),
+        ("exam,duration_minutes\nct,1:12\nct,2:41", "row 2: duration_minutes: could be hours"),
         ("exam,duration_minutes\n" + "".join(f"e{n},5\n" for n in range(5001)), "right column"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_history_that_cannot_be_used_is_refused_with_the_cause(text, words):
     with pytest.raises(InputError, match=words):

@@ -23,13 +23,14 @@ from waitbound_adapters.mpps import MppsAdapter
 MPPS, CT_IMAGE = "1.2.840.10008.3.1.2.3.3", "1.2.840.10008.5.1.4.1.1.2"
 
 
-def dicom(uid, kind=MPPS, exam=None, **step):
+def dicom(uid, kind=MPPS, exam=None, more=None, **step):
     data, file = Dataset(), io.BytesIO()
     data.update({f"PerformedProcedureStep{key}": value for key, value in step.items()})
     if exam:
         data.ProcedureCodeSequence = [Dataset()]
         data.ProcedureCodeSequence[0].CodeValue = exam
         data.PerformedStationAETitle = "CT1"
+    data.update(more or {})
     data.file_meta = FileMetaDataset()
     data.file_meta.MediaStorageSOPClassUID = kind
     data.file_meta.MediaStorageSOPInstanceUID = f"1.2.3.{uid}"
@@ -55,6 +56,33 @@ def test_a_step_is_joined_from_its_files_in_any_order():
         history = collect(entries(*files), Policy())
         assert (minutes(history), history.exams) == ([12.5], ("THORAX",))
         assert history.days[0].resource == "CT1"
+
+
+def item(**values):
+    data = Dataset()
+    data.update(values)
+    return data
+
+
+def order(*codes, **values):
+    return item(RequestedProcedureCodeSequence=[item(CodeValue=code) for code in codes], **values)
+
+
+@pytest.mark.parametrize(
+    ("own", "orders", "exam"),
+    [
+        ([], [order("KNEE"), order("HIP"), order("KNEE")], "KNEE+HIP"),
+        (["KNEE"], [order("KNEE"), order("HIP")], "KNEE+HIP"),
+        ([], [order("KNEE"), order(RequestedProcedureDescription="Hip")], "KNEE+Hip"),
+        (["KNEE", "HIP"], [], "KNEE+HIP"),
+        (["KNEE"], [order("K1"), order("K1")], "KNEE"),
+    ],
+)
+def test_a_step_for_several_procedures_has_their_joined_code(own, orders, exam):
+    codes = [item(CodeValue=code) for code in own]
+    more = {"ProcedureCodeSequence": codes, "ScheduledStepAttributesSequence": orders}
+    first = dicom(1, more=more, Status="IN PROGRESS", StartDate="20260324", StartTime="0800")
+    assert [each.exam for each in entries(first, ended(1, "0845"))] == [exam]
 
 
 def test_a_folder_is_read_and_whatever_is_no_finished_step_is_counted(tmp_path):

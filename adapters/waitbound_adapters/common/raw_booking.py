@@ -17,6 +17,15 @@ Source = TypeVar("Source")
 
 TOO_MANY = f"a day has more than the limit of {MAX_BOOKINGS} bookings"
 GIVE_UP_AT = 10 * MAX_BOOKINGS
+SEVERAL_RESOURCES = (
+    "several resources are named, and the first is used. "
+    "One that is under resources in the policy would come first."
+)
+MINUTES_IN = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek"), 1 / 60),
+    **dict.fromkeys(("m", "min", "mins", "minute", "minutes", "minuten"), 1.0),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "std"), 60.0),
+}
 
 
 @dataclass(slots=True)

@@ -9,7 +9,12 @@ from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
 from waitbound.booking.policy import look_up
 from waitbound_adapters.common.grouping import Found
-from waitbound_adapters.common.raw_booking import RawBooking, Sites, within_reason
+from waitbound_adapters.common.raw_booking import (
+    SEVERAL_RESOURCES,
+    RawBooking,
+    Sites,
+    within_reason,
+)
 from waitbound_adapters.fhir.bundles import Actor, Item, Resolver, unpack
 from waitbound_adapters.fhir.elements import Json, child, codes, dumps, identifiers, objects, text
 
@@ -164,10 +169,7 @@ def _read_resource(
         entry.resource, *aliases = choices[0].names
         entry.aliases = tuple(aliases)
         if len({actor.names[0] for actor in choices if actor.kind == choices[0].kind}) > 1:
-            entry.warnings.append(
-                "several resources are named, and the first is used. "
-                "One that is under resources in the policy would come first."
-            )
+            entry.warnings.append(SEVERAL_RESOURCES)
 
 
 def _read_times(entry: RawBooking[Original], appointment: Json, resolver: Resolver) -> None:

@@ -8,7 +8,7 @@ from babel.core import get_global
 
 from waitbound.booking.names import folded
 from waitbound.booking.status import standing
-from waitbound_adapters.common.raw_booking import RawBooking, Sites
+from waitbound_adapters.common.raw_booking import SEVERAL_RESOURCES, RawBooking, Sites
 from waitbound_adapters.hl7v2.message import Message, Segment
 from waitbound_adapters.hl7v2.timing import read_timing
 
@@ -102,10 +102,7 @@ def _read_resource(entry: RawBooking[Any], message: Message, sites: Sites) -> No
     elif choices:
         entry.resource = choices[0]
         if len(set(choices)) > 1:
-            entry.warnings.append(
-                "several resources are named, and the first is used. "
-                "One that is under resources in the policy would come first."
-            )
+            entry.warnings.append(SEVERAL_RESOURCES)
     if not paths:
         entry.beside = tuple(dict.fromkeys([*choices, *values(message, ["AIL-3"])]))[:10]
         location = message.first("AIL")

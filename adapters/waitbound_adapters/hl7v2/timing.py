@@ -9,7 +9,7 @@ from typing import Any
 from waitbound.booking import clock
 from waitbound.booking.errors import InputError
 from waitbound.booking.iso_times import YEARS
-from waitbound_adapters.common.raw_booking import RawBooking
+from waitbound_adapters.common.raw_booking import MINUTES_IN, RawBooking
 from waitbound_adapters.hl7v2.message import Message
 
 START_FIELD = {"AIS": 4, "AIG": 8, "AIL": 6, "AIP": 6}
@@ -20,11 +20,6 @@ _TIMESTAMP = re.compile(
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d.*")
 _LENGTH = re.compile(r"([a-z]?)(\d{1,9}(?:\.\d*)?|\.\d+) ?([a-z]*)")
-_MINUTES_IN = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1 / 60),
-    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 1.0),
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 60.0),
-}
 
 
 def timestamp(text: str) -> dt.datetime | dt.date:
@@ -109,9 +104,9 @@ def minutes_in(amount: str, unit: str) -> tuple[float, bool]:
         return 0, False
     found = _LENGTH.fullmatch(amount.lower())
     unit = (found and (found[1] or found[3])) or unit.lower()
-    if not found or (float(found[2]) and unit and unit not in _MINUTES_IN):
+    if not found or (float(found[2]) and unit and unit not in MINUTES_IN):
         raise InputError("is not a length in s, min or h", detail=f"{amount} {unit}"[:80].strip())
-    return float(found[2]) * _MINUTES_IN.get(unit, 1 / 60), bool(unit)
+    return float(found[2]) * MINUTES_IN.get(unit, 1 / 60), bool(unit)
 
 
 def _read_length(entry: RawBooking[Any], message: Message) -> None:

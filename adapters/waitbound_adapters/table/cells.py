@@ -9,6 +9,7 @@ from functools import cache, cached_property, lru_cache
 from babel.dates import get_day_names, get_month_names
 
 from waitbound.booking.errors import InputError
+from waitbound_adapters.common.raw_booking import MINUTES_IN
 
 FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 """From the letters and digits of East Asian keyboards to ASCII."""
@@ -19,11 +20,6 @@ _PLAIN = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d{1,3})?")
 _SPACED = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
 _CLOCK_LENGTH = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _WITH_UNIT = re.compile(r"([\d.,]{1,20})\s*([a-z]+)\.?")
-_MINUTES_IN = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek"), 1 / 60),
-    **dict.fromkeys(("m", "min", "mins", "minute", "minutes", "minuten"), 1.0),
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "std"), 60.0),
-}
 _FLAGS = {
     **dict.fromkeys(("true", "yes", "y", "1", "1.0", "x", "wahr", "ja", "j", "vrai", "oui"), True),
     **dict.fromkeys(("false", "no", "n", "0", "0.0", "falsch", "nein", "faux", "non"), False),
@@ -88,8 +84,8 @@ class Numbers:
             if int(clock[1]) >= 5 and clock[3] is None:
                 raise InputError("could be hours or minutes; write it in minutes", detail=text)
             return int(clock[1]) * 60 + int(clock[2]) + float(clock[3] or 0) / 60
-        if (measure := _WITH_UNIT.fullmatch(text.lower())) and measure[2] in _MINUTES_IN:
-            return self.number(measure[1]) * _MINUTES_IN[measure[2]]
+        if (measure := _WITH_UNIT.fullmatch(text.lower())) and measure[2] in MINUTES_IN:
+            return self.number(measure[1]) * MINUTES_IN[measure[2]]
         return self.number(text)
 
     def _decimal_mark_for(self, text: str) -> str:

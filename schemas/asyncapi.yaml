@@ -244,6 +244,7 @@ components:
             reason: null
             conflicts: []
             take_off: []
+            server_ids: null
             reply: null
     day-scheduled:
       summary: New times and promises.
@@ -347,6 +348,7 @@ components:
             reason: null
             conflicts: []
             take_off: []
+            server_ids: null
             reply: null
     day-schedule-rejected:
       summary: The booked times stand.
@@ -437,6 +439,7 @@ components:
             - A2
             - A1
             take_off: []
+            server_ids: null
             reply: null
     wait-guarantee:
       summary: A promise.
@@ -503,6 +506,7 @@ components:
             end: '2027-01-12T08:14:00+01:00'
             guaranteed_max_wait_minutes: 30
             time_changed: false
+            server_ids: null
             document: null
     wait-guarantee-withdrawn:
       summary: A promise is void.

@@ -6,6 +6,7 @@ from pydantic import (
     Field,
     ModelWrapValidatorHandler,
     ValidationError,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
@@ -21,6 +22,7 @@ from waitbound.booking.fields import (
     Name,
     Objective,
     Rooms,
+    ServerIds,
     ZoneName,
 )
 from waitbound.booking.limits import MAX_BOOKINGS
@@ -45,6 +47,10 @@ class Booking(Message):
     """The booked time: a timestamp, or a clock time on the day's date."""
     minutes: Minutes | None = None
     """The booked length."""
+    lead_minutes: Minutes | None = None
+    """How long after `start` the scanner is needed, as when the visit begins with an injection."""
+    scanner_minutes: Minutes | None = None
+    """How long the scanner is booked for, where that is not all of `minutes`."""
     shortest_minutes: Minutes | None = None
     """The least that the exam takes."""
     longest_minutes: Minutes | None = None
@@ -68,15 +74,18 @@ class Booking(Message):
 
     @model_validator(mode="wrap")
     @classmethod
-    def _spare_the_inactive(cls, given: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
-        """A fault in a booking that will be skipped is no reason to refuse its day."""
+    def _spare_the_inactive(
+        cls, given: Any, validate: ModelWrapValidatorHandler[Self], info: ValidationInfo
+    ) -> Self:
+        """A fault in a booking that will be skipped is no reason to refuse its day.
+
+        Readers pass the policy's `statuses` as the context `{"statuses": ...}`.
+        """
         try:
             return validate(given)
         except ValidationError as error:
-            if not isinstance(given, dict) or standing(str(given.get("status"))) in (
-                None,
-                "booked",
-            ):
+            status = given.get("status") if isinstance(given, dict) else None
+            if standing(str(status), (info.context or {}).get("statuses")) in (None, "booked"):
                 raise
             faulty = {fault["loc"][0] for fault in error.errors() if fault["loc"]} - {"id"}
             return validate({key: value for key, value in given.items() if key not in faulty})
@@ -127,6 +136,8 @@ class Day(Message):
     """Closing time. A clock time that is not after `opens` is on the next date."""
     breaks: Annotated[tuple[Break, ...], Field(max_length=MAX_BREAKS)] | None = None
     """These replace the policy's breaks."""
+    blocked: Annotated[tuple[Break, ...], Field(max_length=MAX_BREAKS)] | None = None
+    """Time to keep free besides the breaks. Each takes one room, unless its `rooms` says more."""
     no_shows: NoShowCount | None = None
     """Replaces the policy's `no_show_rate`."""
     max_wait_minutes: Minutes | None = None
@@ -159,6 +170,8 @@ class Day(Message):
     """Replaces the policy's key of this name."""
     language: Name | None = None
     """The language for bookings that name none."""
+    server_ids: ServerIds | None = None
+    """Which of `booking` and `patient` are ids on a FHIR server, and not identifiers."""
     bookings: tuple[Booking, ...] = Field(default=(), json_schema_extra={"maxItems": MAX_BOOKINGS})
     """Every booking of the day, cancelled ones too, so that their promises can be withdrawn."""
 

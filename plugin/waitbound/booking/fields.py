@@ -106,6 +106,7 @@ Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False), _Numeric]
 Count = Annotated[int, Field(ge=0, le=2**31 - 1), _Numeric]
 Rooms = Annotated[int, Field(ge=1, le=MAX_ROOMS), _Numeric]
 Objective = Literal["least_cost", "fewest_moves"]
+ServerIds = tuple[Literal["booking", "patient"], ...]
 GridMinutes = Annotated[int, Field(ge=1, le=240), _Numeric]
 Date = Annotated[dt.date, BeforeValidator(iso_times.date), AfterValidator(iso_times.in_years)]
 Timestamp = Annotated[

@@ -16,6 +16,8 @@ BookingColumn = Literal[
     "start",
     "end",
     "minutes",
+    "lead_minutes",
+    "scanner_minutes",
     "status",
     "shortest_minutes",
     "longest_minutes",

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from waitbound.booking.fields import Count, Date, Figure, Message, Timestamp
+from waitbound.booking.fields import Count, Date, Figure, Message, ServerIds, Timestamp
 from waitbound.booking.plan import Document
 
 
@@ -44,6 +44,8 @@ class WaitGuarantee(Notification):
     """The promise: the exam starts at most this long after `start`."""
     time_changed: bool = False
     """Whether `start` differs from `booked_start`."""
+    server_ids: ServerIds | None = None
+    """Which of `booking` and `patient` are ids on a FHIR server, and not identifiers."""
     document: Document | None = None
     """The same in the format that the policy's `notifications.format` names."""
 

@@ -79,6 +79,7 @@ class _Writer:
             end=self._local(slot.end),
             guaranteed_max_wait_minutes=slot.guaranteed_max_wait_minutes,
             time_changed=slot.moved,
+            server_ids=self._plan.server_ids,
         )
         if self._settings.format is None:
             return guarantee

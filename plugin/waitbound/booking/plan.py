@@ -2,7 +2,16 @@
 
 from typing import Literal
 
-from waitbound.booking.fields import Count, Date, Figure, Message, Objective, Timestamp, ZoneName
+from waitbound.booking.fields import (
+    Count,
+    Date,
+    Figure,
+    Message,
+    Objective,
+    ServerIds,
+    Timestamp,
+    ZoneName,
+)
 
 
 class Document(Message):
@@ -164,6 +173,8 @@ class Plan(Message):
     """For a rejection: a small set of bookings that cannot all be served."""
     take_off: tuple[str, ...] = ()
     """For a rejected or relaxed day: a few bookings without which every limit could be kept."""
+    server_ids: ServerIds | None = None
+    """Which of `booking` and `patient` are ids on a FHIR server, and not identifiers."""
     reply: Document | None = None
     """The new times in the format that the day came in."""
 

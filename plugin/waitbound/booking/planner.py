@@ -54,6 +54,7 @@ def plan_day(
         cut_by_clock=budget.cut,
         skipped=(*(entry.skipped for entry in problem.inactive), *skipped),
         withdrawn=withdrawn,
+        server_ids=day.server_ids,
         warnings=(*warnings, *problem.warnings, *own_warnings, *languages.warnings),
         **outcome,
     )

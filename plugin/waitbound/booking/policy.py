@@ -168,7 +168,7 @@ class ResourcePolicy(Section):
     categories: dict[Name, Category] = Field(default_factory=dict)
     """What differs for each category of patient."""
     statuses: dict[Name, Meaning] = Field(default_factory=dict)
-    """The site's own status words, each meaning booked, arrived, cancelled or skipped."""
+    """The site's own status words: booked, arrived, cancelled, skipped or blocked."""
 
 
 class Policy(ResourcePolicy):

@@ -10,7 +10,7 @@ from waitbound.booking.names import folded
 Standing = Literal["booked", "cancelled", "skipped"]
 """Planned; left out, with its promise withdrawn; or just left out."""
 
-Meaning = Literal["booked", "arrived", "cancelled", "skipped"]
+Meaning = Literal["booked", "arrived", "cancelled", "skipped", "blocked"]
 """What a site's own word can stand for. `arrived` is booked, and here already or seen."""
 
 UNKNOWN_STATUS = "is not a known status; say what it means under the policy's statuses"
@@ -23,8 +23,9 @@ _WORDS: dict[Meaning, str] = {
     "arrived": "arrived checkedin started inprogress fulfilled complete completed",
     "cancelled": "cancelled canceled cancel deleted discontinued dc enteredinerror "
     "storniert abgesagt gelöscht",
-    "skipped": "noshow missed dna didnotattend waitlist waitlisted waitinglist proposed blocked "
+    "skipped": "noshow missed dna didnotattend waitlist waitlisted waitinglist proposed moved "
     "tentative requested nichterschienen warteliste",
+    "blocked": "blocked busyunavailable gesperrt",
 }
 _MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
 
@@ -40,7 +41,14 @@ def standing(status: str, site_words: Mapping[str, Meaning] | None = None) -> St
     `site_words` is the policy's `statuses`, which come before the built-in ones.
     """
     meaning = _meaning(status, site_words)
+    if meaning == "blocked":
+        return "skipped"
     return "booked" if meaning == "arrived" else meaning
+
+
+def is_blocked(status: str, site_words: Mapping[str, Meaning] | None = None) -> bool:
+    """Whether the status says that this is no booking, but time to keep free."""
+    return _meaning(status, site_words) == "blocked"
 
 
 def has_arrived(status: str, site_words: Mapping[str, Meaning] | None = None) -> bool:

@@ -6,24 +6,17 @@ as a list of one.
 """
 
 import json
+from dataclasses import dataclass
 from typing import Any
 
 Json = dict[str, Any]
 
 
+@dataclass(frozen=True, slots=True)
 class Spelled:
     """A decimal as it was written: in FHIR, 1.50 is more precise than 1.5."""
 
-    __slots__ = ("text",)
-
-    def __init__(self, text: str) -> None:
-        self.text = text
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Spelled) and other.text == self.text
-
-    def __hash__(self) -> int:
-        return hash(self.text)
+    text: str
 
 
 def objects(parent: Json, key: str) -> list[Json]:

@@ -92,12 +92,13 @@ class Message:
         # A mark that the sender leaves out is given one that text does not hold.
         component, repeat, escape, subcomponent = [*marks, "\ufdd0", "\ufdd1"][:4]
         syntax = Syntax(text[3], component, repeat, escape, subcomponent, encoding)
-        lines = _lines(text)
-        self.segments = [Segment(line, syntax) for line in lines if line.strip()]
-        self.header = self.segments[0]
         self._blank = Segment("", syntax)
+        self._hold([Segment(line, syntax) for line in _lines(text) if line.strip()])
+
+    def _hold(self, segments: list[Segment]) -> None:
+        self.segments, self.header = segments, segments[0]
         self._named: dict[str, list[Segment]] = {}
-        for segment in self.segments:
+        for segment in segments:
             self._named.setdefault(segment.name, []).append(segment)
 
     def all(self, name: str) -> list[Segment]:
@@ -129,9 +130,7 @@ class Message:
                 group_deleted = deleted
             if not (in_group and (deleted or group_deleted)):
                 kept.append(segment)
-        self.segments, self._named = kept, {}
-        for segment in kept:
-            self._named.setdefault(segment.name, []).append(segment)
+        self._hold(kept)
 
 
 def _lines(text: str) -> list[str]:

@@ -21,11 +21,11 @@ import numpy as np
 from benchmarks.synthetic_history import lines, synthetic
 from waitbound.booking.policy import Policy
 from waitbound.cli.history_input import read_history
-from waitbound.history.calibration import Trial, calibrate
-from waitbound.history.evidence import percent
-from waitbound.history.ranges import Lengths
+from waitbound.history.learning.calibration import Trial, calibrate
+from waitbound.history.learning.evidence import percent
+from waitbound.history.past.lengths import Lengths
+from waitbound.history.replay.resolved_policy import ResolvedPolicy
 from waitbound.history.target import Target
-from waitbound.history.terms import Terms
 
 WAITBOUND = Path(sys.executable).with_name("waitbound")
 MIX = ["--max-wait", "40", "--mix", "0.2:10"]
@@ -81,12 +81,12 @@ def coverage(fits: int) -> None:
     """How often a fit to 250 synthetic days keeps 99% in the long run."""
     everything = synthetic(24 * (250 * fits + 4100))
     fresh = everything.select(range(250 * fits, len(everything.days)))
-    long_run = Trial(Terms(fresh, Policy()), keep_order=False)
+    long_run = Trial(ResolvedPolicy(fresh, Policy()), keep_order=False)
     for margin in (0, 1, 2):
         outcomes = []
         for first in range(0, 250 * fits, 250):
             past = everything.select(range(first, first + 250))
-            trial = Trial(Terms(past, Policy()), keep_order=False)
+            trial = Trial(ResolvedPolicy(past, Policy()), keep_order=False)
             outcome = long_run.run(calibrate(trial, Lengths(past), Target(margin=margin))[0])
             outcomes.append((outcome.kept(), outcome.idle.mean() / 60))
         kept, idle = np.array(outcomes).T

@@ -18,11 +18,11 @@ import numpy as np
 from benchmarks.synthetic_history import synthetic
 from waitbound.booking.policy import Policy
 from waitbound.cli.history_input import read_history
-from waitbound.history.comparisons import sample_average, weighted_sum
 from waitbound.history.past import History
-from waitbound.history.ranges import Lengths
+from waitbound.history.past.lengths import Lengths
 from waitbound.history.replay import Timetable, replay
-from waitbound.history.terms import Terms
+from waitbound.history.replay.paper_models import sample_average, weighted_sum
+from waitbound.history.replay.resolved_policy import ResolvedPolicy
 from waitbound.model import IdleShape, Instance, NoShows, Patient, Schedule, idle_costs
 from waitbound.solvers import solve
 from waitbound.solvers.timing import earliest_times
@@ -111,8 +111,8 @@ class Study:
             horizons.append(instance.horizon)
             proven += is_proven
         seconds = (time.monotonic() - began) / len(runs.days)
-        terms = Terms(runs, Policy(max_wait_minutes=cell.max_wait))
-        outcome = replay(terms, Timetable(np.array(order), np.array(times, float)))
+        resolved = ResolvedPolicy(runs, Policy(max_wait_minutes=cell.max_wait))
+        outcome = replay(resolved, Timetable(np.array(order), np.array(times, float)))
         left = np.array(horizons) - outcome.length
         waits, total_idle = outcome.waits[outcome.came], outcome.idle + np.maximum(0, left)
         spans = (waits, outcome.idle, total_idle, np.maximum(0, -left))

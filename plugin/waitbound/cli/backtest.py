@@ -11,24 +11,26 @@ from waitbound.cli.options import AsJson, Format, PolicyPath, TimeLimit
 from waitbound.cli.outputs import check_outputs
 
 
-def _rival(name: str, metavar: str, low: float, high: float, text: str) -> Any:
+def _baseline(name: str, metavar: str, low: float, high: float, text: str) -> Any:
     check = shared.within(low, high)
-    return typer.Option(name, metavar=metavar, callback=check, help=text, rich_help_panel="Rivals")
+    return typer.Option(
+        name, metavar=metavar, callback=check, help=text, rich_help_panel="Baselines"
+    )
 
 
 _Html = Annotated[Path | None, typer.Option(metavar="PATH", help="Write a page with plots here.")]
 _ByDay = Annotated[bool, typer.Option("--by-day", help="Print one JSON object for each day.")]
 _Paddings = Annotated[
     list[float] | None,
-    _rival("--slots", "FACTOR", 0.1, 10, "Add slots of this many times the mean length."),
+    _baseline("--slots", "FACTOR", 0.1, 10, "Add slots of this many times the mean length."),
 ]
 _WaitCosts = Annotated[
     list[float] | None,
-    _rival("--wsras", "COST", 0, 1000, "Add the weighted sum, at this waiting cost. Slow."),
+    _baseline("--wsras", "COST", 0, 1000, "Add the weighted sum, at this waiting cost. Slow."),
 ]
 _SampleCounts = Annotated[
     list[int] | None,
-    _rival("--saa", "SAMPLES", 1, 1000, "Add the sample average, over this many samples. Slow."),
+    _baseline("--saa", "SAMPLES", 1, 1000, "Add the sample average, over this many samples. Slow."),
 ]
 
 

@@ -10,9 +10,9 @@ from waitbound.booking.errors import InputError
 from waitbound.booking.policy import Policy, load_policy
 from waitbound.cli.files import faults_in, read_file
 from waitbound.history.collecting import collect
+from waitbound.history.learning.site import with_keys
 from waitbound.history.past import History
 from waitbound.history.records import File
-from waitbound.history.site import with_keys
 from waitbound.history.sources import read_records
 from waitbound.report.terminal import printable
 

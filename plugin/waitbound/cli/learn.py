@@ -53,8 +53,8 @@ def learn(
     from waitbound.cli.days import print_json
     from waitbound.cli.history_input import read_history, read_policy, warn
     from waitbound.history import learning
-    from waitbound.history.policy_text import policy_text
-    from waitbound.history.site import with_keys
+    from waitbound.history.learning.policy_text import policy_text
+    from waitbound.history.learning.site import with_keys
     from waitbound.history.target import Target
     from waitbound.report.backtest import learned_json
 

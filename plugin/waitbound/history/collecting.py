@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from waitbound.booking.errors import InputError
 from waitbound.booking.limits import MAX_BOOKINGS
 from waitbound.booking.policy import Policy
-from waitbound.history.columns import UNDATED, Columns, place_of
 from waitbound.history.past import History, Ints, LeftOut, PastDay
+from waitbound.history.past.columns import UNDATED, Columns, place_of
+from waitbound.history.past.screening import DAY, Tally, length_or_fault, repeated, too_long
 from waitbound.history.records import Entry, Note, Unusable
-from waitbound.history.screening import DAY, Tally, length_or_fault, repeated, too_long
 
 DEFAULT_PER_DAY = 20
 

@@ -11,10 +11,10 @@ from rich.table import Table
 
 from waitbound.booking.phrases import counted
 from waitbound.history.backtesting import Backtest, Row
-from waitbound.history.evidence import percent
 from waitbound.history.learning import Learned
-from waitbound.history.score import Score
-from waitbound.history.site import keys_of
+from waitbound.history.learning.evidence import percent
+from waitbound.history.learning.site import keys_of
+from waitbound.history.replay.metrics import Score
 from waitbound.report.terminal import printable
 
 HEADINGS = ("Kept", "Last third", "Mean wait", "p99 wait", "Idle", "Overtime", "Day length")

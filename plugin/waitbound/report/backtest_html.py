@@ -1,7 +1,7 @@
 """A backtest as one self-contained page."""
 
 from waitbound.history.backtesting import Backtest
-from waitbound.history.evidence import percent
+from waitbound.history.learning.evidence import percent
 from waitbound.report import backtest as tables
 from waitbound.report import backtest_plots as geometry
 from waitbound.report.page import render_page

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import product
 
 from waitbound.history.backtesting import Row
-from waitbound.history.score import Position
+from waitbound.history.replay.metrics import Position
 
 WIDTH, HEIGHT = 520, 280
 LEFT, RIGHT, TOP, BOTTOM = 52, 508, 12, 236

@@ -10,11 +10,11 @@ import yaml
 
 from waitbound.booking.names import folded
 from waitbound.booking.phrases import counted
-from waitbound.history.evidence import percent
 from waitbound.history.learning import RECOMMENDED, Learned
-from waitbound.history.ranges import RARE
-from waitbound.history.score import Score
-from waitbound.history.site import keys_of, no_show_shares
+from waitbound.history.learning.evidence import percent
+from waitbound.history.learning.site import keys_of, no_show_shares
+from waitbound.history.past.lengths import RARE
+from waitbound.history.replay.metrics import Score
 
 _SAFE_BARE = re.compile(r"[a-z][a-z_]{4,}")
 _REASONS = {

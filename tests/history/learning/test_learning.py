@@ -11,14 +11,14 @@ from tests.history.histories import booked_table, policy, ranges, read, table
 from waitbound.booking.policy import Policy
 from waitbound.booking.yaml_input import parse_settings
 from waitbound.history.backtesting import Options, backtest
-from waitbound.history.calibration import Trial, calibrate
 from waitbound.history.learning import RECOMMENDED, Method, learn
-from waitbound.history.policy_text import policy_text
-from waitbound.history.quick import plan_in_booked_order
-from waitbound.history.ranges import Lengths
+from waitbound.history.learning.calibration import Trial, calibrate
+from waitbound.history.learning.policy_text import policy_text
+from waitbound.history.past.lengths import Lengths
 from waitbound.history.replay import replay
+from waitbound.history.replay.resolved_policy import ResolvedPolicy
+from waitbound.history.replay.vectorized import plan_in_booked_order
 from waitbound.history.target import Target
-from waitbound.history.terms import Terms
 
 HISTORY = read(table(250))
 
@@ -34,17 +34,17 @@ def warnings(found):
 @pytest.mark.parametrize("rate", [0.9, 0.99])
 def test_on_average_the_keep_rate_holds_on_fresh_days_without_much_to_spare(rate):
     everything, broken = read(table(2500, seed=1)), []
-    fresh = Trial(Terms(everything.select(range(1500, 2500)), Policy()), keep_order=False)
+    fresh = Trial(ResolvedPolicy(everything.select(range(1500, 2500)), Policy()), keep_order=False)
     for first in range(0, 1500, 250):
         past = everything.select(range(first, first + 250))
-        trial = Trial(Terms(past, Policy()), keep_order=False)
+        trial = Trial(ResolvedPolicy(past, Policy()), keep_order=False)
         setting, _ = calibrate(trial, Lengths(past), Target(rate))
         broken.append(1 - fresh.run(setting).kept())
     assert 0.5 * (1 - rate) < np.mean(broken) <= 1 - rate
 
 
 def test_a_minute_less_of_reserve_would_miss_the_target():
-    setting, trial = learned().setting, Trial(Terms(HISTORY, Policy()), keep_order=False)
+    setting, trial = learned().setting, Trial(ResolvedPolicy(HISTORY, Policy()), keep_order=False)
     assert Target().is_met(HISTORY, trial.run(setting))
     assert not Target().is_met(HISTORY, trial.run(replace(setting, reserve=setting.reserve - 1)))
 
@@ -172,7 +172,7 @@ def test_ranges_from_roomy_bookings_still_hold_on_overbooked_days(rooms):
     found = learned(read(booked_table(150, 30, rooms)), site)
     assert found.evidence.fitted.mean_promise_minutes == 30
     assert "at their booked times" in policy_text(found)
-    full = Terms(read(booked_table(400, 4, rooms, seed=1)), found.policy)
+    full = ResolvedPolicy(read(booked_table(400, 4, rooms, seed=1)), found.policy)
     reserves = full.reserves(found.policy.reserve_minutes)
     outcome = replay(full, plan_in_booked_order(full, *full.ranges(), reserves))
     assert outcome.promises.max() > 30 * 60

@@ -8,19 +8,18 @@ import numpy as np
 from waitbound.booking.errors import InputError
 from waitbound.booking.phrases import counted
 from waitbound.booking.policy import Policy
-from waitbound.history import rivals
-from waitbound.history.evidence import percent
+from waitbound.history.backtesting.planning import Track, plan_past_days, untracked
 from waitbound.history.learning import MOST_REPLAYED, RECOMMENDED, Method, learn
-from waitbound.history.pace import has_pace
+from waitbound.history.learning.evidence import percent
+from waitbound.history.learning.pace import has_pace
+from waitbound.history.learning.site import keys_of, with_keys, with_usual_hours
 from waitbound.history.past import Floats, History, PastDay
-from waitbound.history.published import Track, publish, untracked
-from waitbound.history.quick import as_booked, plan_in_booked_order
-from waitbound.history.ranges import Lengths
-from waitbound.history.replay import Replay, Timetable, replay
-from waitbound.history.score import Score
-from waitbound.history.site import keys_of, with_keys, with_usual_hours
+from waitbound.history.past.lengths import Lengths
+from waitbound.history.replay import Replay, Timetable, baselines, replay
+from waitbound.history.replay.metrics import Score
+from waitbound.history.replay.resolved_policy import ResolvedPolicy
+from waitbound.history.replay.vectorized import as_booked, plan_in_booked_order
 from waitbound.history.target import Target
-from waitbound.history.terms import Terms
 
 MODEL_SECONDS = 5.0
 
@@ -70,9 +69,11 @@ def backtest(
 ) -> Backtest:
     """Replay `history`. Whatever must be fitted is fitted on the `earlier` days, if any."""
     warnings = list(history.notes)
-    if (options.wait_costs or options.sample_counts) and Terms(history, policy).rooms.max() > 1:
+    if (options.wait_costs or options.sample_counts) and ResolvedPolicy(
+        history, policy
+    ).rooms.max() > 1:
         raise InputError("--wsras and --saa are models of one room, but the policy has more rooms")
-    no_ranges = np.isnan(Terms(history, policy).ranges()[0]).all()
+    no_ranges = np.isnan(ResolvedPolicy(history, policy).ranges()[0]).all()
     if no_ranges and np.isnan(history.rows["booked_minutes"]).all():
         earlier, history = (earlier, history) if earlier else history.split()
         if not (earlier.patients and history.patients):
@@ -83,17 +84,17 @@ def backtest(
         days = counted(len(earlier.days), "earlier day")
         warnings.append(f"No policy gives these exams a range, so one was learned from {days}.")
     policy = with_usual_hours(policy, history)
-    terms, lengths = Terms(history, policy), Lengths(earlier or history)
+    resolved, lengths = ResolvedPolicy(history, policy), Lengths(earlier or history)
     booked = _booked_lengths(history, lengths)
-    published = publish(terms, booked, time_limit=options.time_limit, track=track)
-    warnings += _doubts(terms, len(published.rejected), published.cut_by_clock)
-    history = history.select(published.planned)
+    plans = plan_past_days(resolved, booked, time_limit=options.time_limit, track=track)
+    warnings += _doubts(resolved, len(plans.rejected), plans.cut_by_clock)
+    history = history.select(plans.planned)
     rows: tuple[Row, ...] = ()
     if history.patients:
-        table = _Table(Terms(history, policy), lengths, options)
-        own = table.row("policy", "This policy", published.timetable, moved=published.moved)
-        rows = (own, *table.plain(), *table.padded(own.score, earlier), *table.modelled(track))
-    return Backtest(history, rows, tuple(published.rejected), tuple(warnings))
+        table = _Table(ResolvedPolicy(history, policy), lengths, options)
+        own = table.row("policy", "This policy", plans.timetable, moved=plans.moved)
+        rows = (own, *table.plain(), *table.padded(own.score, earlier), *table.paper_models(track))
+    return Backtest(history, rows, tuple(plans.rejected), tuple(warnings))
 
 
 def _booked_lengths(history: History, lengths: Lengths) -> Floats:
@@ -101,14 +102,14 @@ def _booked_lengths(history: History, lengths: Lengths) -> Floats:
     return np.asarray(np.where(np.isnan(own), lengths.means[history.rows["exam"]], own))
 
 
-def _doubts(terms: Terms, rejected: int, cut: int) -> Iterator[str]:
-    if unknown := int(np.isnan(terms.ranges()[0]).sum()):
+def _doubts(resolved: ResolvedPolicy, rejected: int, cut: int) -> Iterator[str]:
+    if unknown := int(np.isnan(resolved.ranges()[0]).sum()):
         yield (
             f"The policy has no range for {counted(unknown, 'booking')}. Their booked length, or "
             "else their exam's mean, was used with the policy's length_factors."
         )
-    if "closes" not in terms.policy.model_fields_set:
-        hours = terms.policy.model_dump(mode="json", include={"opens", "closes"})
+    if "closes" not in resolved.policy.model_fields_set:
+        hours = resolved.policy.model_dump(mode="json", include={"opens", "closes"})
         yield f"Overtime assumes the hours {hours['opens']} to {hours['closes']}; see --closes."
     if rejected:
         yield f"No plan exists for {counted(rejected, 'day')}, which every row leaves out."
@@ -119,61 +120,69 @@ def _doubts(terms: Terms, rejected: int, cut: int) -> Iterator[str]:
 class _Table:
     """The rows of the table, all on the same days."""
 
-    def __init__(self, terms: Terms, lengths: Lengths, options: Options) -> None:
-        self._terms, self._lengths, self._options = terms, lengths, options
-        self._means, booked = lengths.means, _booked_lengths(terms.history, lengths)
-        factors = [terms.site(day).length_factors for day in range(len(terms.history.days))]
-        guesses = np.array([(f.shortest, f.longest) for f in factors])[terms.history.day_of].T
-        shortest, longest = np.where(np.isnan(terms.ranges()), guesses * booked, terms.ranges())
+    def __init__(self, resolved: ResolvedPolicy, lengths: Lengths, options: Options) -> None:
+        self._resolved, self._lengths, self._options = resolved, lengths, options
+        self._means, booked = lengths.means, _booked_lengths(resolved.history, lengths)
+        factors = [resolved.site(day).length_factors for day in range(len(resolved.history.days))]
+        guesses = np.array([(f.shortest, f.longest) for f in factors])[resolved.history.day_of].T
+        shortest, longest = np.where(
+            np.isnan(resolved.ranges()), guesses * booked, resolved.ranges()
+        )
         self._ranges = shortest, longest
 
     def row(self, schedule: str, label: str, timetable: Timetable, **settings: float) -> Row:
-        outcome = replay(self._terms, timetable)
-        return Row(schedule, label, settings, outcome, Score.of(self._terms.history, outcome))
+        outcome = replay(self._resolved, timetable)
+        return Row(schedule, label, settings, outcome, Score.of(self._resolved.history, outcome))
 
     def plain(self) -> Iterator[Row]:
-        terms = self._terms
-        reserves = terms.reserves(terms.policy.reserve_minutes)
-        in_order = plan_in_booked_order(terms, *self._ranges, reserves)
+        resolved = self._resolved
+        reserves = resolved.reserves(resolved.policy.reserve_minutes)
+        in_order = plan_in_booked_order(resolved, *self._ranges, reserves)
         yield self.row("policy_in_booked_order", "This policy, not reordered", in_order)
-        if rivals.has_booked_times(terms):
-            yield self.row("as_booked", "As booked", as_booked(terms))
-        yield self.row("bailey_welch", "Bailey-Welch", rivals.bailey_welch(terms, self._means))
+        if baselines.has_booked_times(resolved):
+            yield self.row("as_booked", "As booked", as_booked(resolved))
+        yield self.row(
+            "bailey_welch", "Bailey-Welch", baselines.bailey_welch(resolved, self._means)
+        )
 
     def padded(self, own: Score, earlier: History | None) -> Iterator[Row]:
-        terms, target = self._terms, self._options.target
+        resolved, target = self._resolved, self._options.target
         as_ours = Target(own.within_limit, margin=0)
-        tunings = [("padded_slots", "same keep rate", terms, as_ours)]
+        tunings = [("padded_slots", "same keep rate", resolved, as_ours)]
         if len(own.by_limit) > 1:
             each = Target(target.keep_rate, margin=0, each_limit=True)
             aim = f"{percent(target.keep_rate)} for each limit"
-            tunings.append(("padded_slots_each_limit", aim, terms, each))
+            tunings.append(("padded_slots_each_limit", aim, resolved, each))
         if earlier:
-            before = Terms(earlier.thinned(MOST_REPLAYED), terms.policy)
+            before = ResolvedPolicy(earlier.thinned(MOST_REPLAYED), resolved.policy)
             tunings.append(
                 ("padded_slots_fitted_earlier", "fitted on earlier days", before, target)
             )
         for schedule, aim, days, wanted in tunings:
-            yield self._slots(schedule, rivals.least_padding(days, self._means, wanted), f", {aim}")
-        if has_pace(terms.policy):
-            padding = rivals.least_padding(terms, self._means, as_ours, paced=True)
-            timetable = rivals.fixed_slots(terms, self._means, padding, paced=True)
+            yield self._slots(
+                schedule, baselines.least_padding(days, self._means, wanted), f", {aim}"
+            )
+        if has_pace(resolved.policy):
+            padding = baselines.least_padding(resolved, self._means, as_ours, paced=True)
+            timetable = baselines.fixed_slots(resolved, self._means, padding, paced=True)
             label = f"Slots of {padding:g} x mean x pace, same keep rate"
             yield self.row("padded_slots_paced", label, timetable, factor=padding)
         for factor in self._options.paddings:
             yield self._slots("fixed_slots", factor, "")
 
     def _slots(self, schedule: str, factor: float, aim: str) -> Row:
-        timetable = rivals.fixed_slots(self._terms, self._means, factor)
+        timetable = baselines.fixed_slots(self._resolved, self._means, factor)
         return self.row(schedule, f"Slots of {factor:g} x mean{aim}", timetable, factor=factor)
 
-    def modelled(self, track: Track) -> Iterator[Row]:
-        options, days = self._options, len(self._terms.history.days)
+    def paper_models(self, track: Track) -> Iterator[Row]:
+        options, days = self._options, len(self._resolved.history.days)
         if not (options.wait_costs or options.sample_counts):
             return
-        from waitbound.history.modelled import Modelled  # CVXPY takes seconds to import
+        from waitbound.history.replay.modelled import PaperModels  # CVXPY takes seconds to import
 
-        models = Modelled(self._terms, self._ranges, options.time_limit or MODEL_SECONDS, track)
+        models = PaperModels(
+            self._resolved, self._ranges, options.time_limit or MODEL_SECONDS, track
+        )
         for cost in options.wait_costs:
             timetable, proven = models.weighted_sum(cost)
             label = f"WSRAS, waiting cost {cost:g} ({proven}/{days} proven)"

@@ -6,18 +6,22 @@ import numpy as np
 import pytest
 
 from tests.history.histories import policy, ranges, read, table
-from waitbound.history.published import publish
-from waitbound.history.quick import quick_plan
+from waitbound.history.backtesting.planning import plan_past_days
 from waitbound.history.replay import replay, worst_waits
-from waitbound.history.terms import Terms
+from waitbound.history.replay.resolved_policy import ResolvedPolicy
+from waitbound.history.replay.vectorized import quick_plan
 
 EXAMS = ranges(head=(3.1, 9), thorax=(5.2, 14), cardiac=(11.5, 30))
 
 
 def both(history, site):
-    terms = Terms(history, site)
-    quick = quick_plan(terms, *terms.ranges(), terms.reserves(site.reserve_minutes))
-    return terms, quick, publish(terms, history.rows["seconds"], time_limit=1).timetable
+    resolved = ResolvedPolicy(history, site)
+    quick = quick_plan(resolved, *resolved.ranges(), resolved.reserves(site.reserve_minutes))
+    return (
+        resolved,
+        quick,
+        plan_past_days(resolved, history.rows["seconds"], time_limit=1).timetable,
+    )
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -40,8 +44,8 @@ def test_the_quick_plan_is_the_planners_where_its_rule_applies(seed):
 
 def test_with_no_shows_planned_for_the_quick_plan_is_close():
     site = policy(exams=EXAMS, reserve_minutes=25, no_show_rate={"at_most": 0.2})
-    terms, *timetables = both(read(table(150, no_shows=0.08)), site)
-    quick, planned = (replay(terms, timetable) for timetable in timetables)
+    resolved, *timetables = both(read(table(150, no_shows=0.08)), site)
+    quick, planned = (replay(resolved, timetable) for timetable in timetables)
     assert quick.kept() == pytest.approx(planned.kept(), abs=0.004)
     assert quick.idle.mean() == pytest.approx(planned.idle.mean(), rel=0.05)
 
@@ -52,9 +56,9 @@ def test_both_keep_every_promise_around_a_break_when_all_take_their_longest():
     history.rows["seconds"] = 60 * longest[history.rows["exam"]]
     pause = {"start": "08:45", "minutes": 20, "may_slip_minutes": 15}
     site = policy(exams=EXAMS, grid_minutes=5, opens="08:02", max_wait_minutes=12, breaks=[pause])
-    terms, *timetables = both(history, site)
+    resolved, *timetables = both(history, site)
     for timetable in timetables:
-        assert 0 < replay(terms, timetable).waits.max() <= 12 * 60
+        assert 0 < replay(resolved, timetable).waits.max() <= 12 * 60
         assert not ((timetable.times + 120) % 300).any()
 
 
@@ -64,9 +68,9 @@ def test_with_rooms_the_quick_plan_keeps_every_limit_and_uses_them_all(seed):
     rooms = rng.randint(2, 4)
     pause = {"start": "08:45", "minutes": 20, "rooms": rng.choice([None, 1, 2])}
     site = policy(exams=EXAMS, rooms=rooms, max_wait_minutes=12, breaks=[pause])
-    terms = Terms(read(table(5, seed, sizes=(15, 40))).with_mix([(0.2, 0)], seed), site)
-    timetable = quick_plan(terms, *terms.ranges(), terms.reserves(0))
-    waits = worst_waits(terms, timetable, terms.ranges()[1])
+    resolved = ResolvedPolicy(read(table(5, seed, sizes=(15, 40))).with_mix([(0.2, 0)], seed), site)
+    timetable = quick_plan(resolved, *resolved.ranges(), resolved.reserves(0))
+    waits = worst_waits(resolved, timetable, resolved.ranges()[1])
     assert waits.max() == 12 * 60
-    assert (waits <= terms.limits[timetable.order]).all()
-    assert not timetable.times[terms.history.positions < rooms].any()
+    assert (waits <= resolved.limits[timetable.order]).all()
+    assert not timetable.times[resolved.history.positions < rooms].any()

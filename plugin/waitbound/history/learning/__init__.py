@@ -8,17 +8,17 @@ import numpy as np
 
 from waitbound.booking.names import folded
 from waitbound.booking.policy import Policy
-from waitbound.history.calibration import Setting, Trial, at_percentiles, calibrate
-from waitbound.history.cautions import cautions
-from waitbound.history.evidence import Evidence
-from waitbound.history.pace import at_usual_pace, with_pace
+from waitbound.history.learning.calibration import Setting, Trial, at_percentiles, calibrate
+from waitbound.history.learning.diagnostics import warnings_for
+from waitbound.history.learning.evidence import Evidence
+from waitbound.history.learning.pace import at_usual_pace, with_pace
+from waitbound.history.learning.site import keys_of, no_show_shares, with_keys, with_usual_hours
 from waitbound.history.past import History
-from waitbound.history.ranges import Lengths
-from waitbound.history.rivals import has_booked_times
-from waitbound.history.score import Score
-from waitbound.history.site import keys_of, no_show_shares, with_keys, with_usual_hours
+from waitbound.history.past.lengths import Lengths
+from waitbound.history.replay.baselines import has_booked_times
+from waitbound.history.replay.metrics import Score
+from waitbound.history.replay.resolved_policy import ResolvedPolicy
 from waitbound.history.target import Target, standard_error
-from waitbound.history.terms import Terms
 
 MOST_REPLAYED = 100_000
 """Rows. Ranges come from all of a history; a longer one is replayed on evenly spaced days."""
@@ -58,13 +58,13 @@ def learn(history: History, given: Policy, method: Method) -> Learned:
     """`given`, with ranges, pace, reserve, no-show range and missing hours from the history."""
     base = _paced(with_usual_hours(given, history), history, method)
     trial = _trial(history, base, keep_order=method.keep_order)
-    held_in_place = base.max_move_minutes is not None or trial.terms.stays_as_booked.any()
-    if has_booked_times(trial.terms) and held_in_place:
+    held_in_place = base.max_move_minutes is not None or trial.resolved.stays_as_booked.any()
+    if has_booked_times(trial.resolved) and held_in_place:
         method = replace(method, keep_order=True)
-        trial = Trial(trial.terms, keep_order=True)
+        trial = Trial(trial.resolved, keep_order=True)
     setting, attainable = _fit(history, base, method)
-    replayed, outcome = trial.terms.history, trial.run(setting)
-    in_order = Trial(trial.terms, keep_order=True).run(setting)
+    replayed, outcome = trial.resolved.history, trial.run(setting)
+    in_order = Trial(trial.resolved, keep_order=True).run(setting)
     evidence = Evidence(
         fitted=Score.of(replayed, outcome),
         standard_error=standard_error(replayed, outcome, outcome.came),
@@ -74,7 +74,7 @@ def learn(history: History, given: Policy, method: Method) -> Learned:
         as_booked=trial.has_slack,
     )
     policy = with_keys(base, _learned_keys(history, base, setting))
-    warnings = (*history.notes, *cautions(history, policy, method.target, evidence))
+    warnings = (*history.notes, *warnings_for(history, policy, method.target, evidence))
     return Learned(policy, given, history, method, setting, evidence, warnings)
 
 
@@ -83,7 +83,7 @@ def _paced(policy: Policy, history: History, method: Method) -> Policy:
 
 
 def _trial(history: History, policy: Policy, *, keep_order: bool) -> Trial:
-    return Trial(Terms(history.thinned(MOST_REPLAYED), policy), keep_order=keep_order)
+    return Trial(ResolvedPolicy(history.thinned(MOST_REPLAYED), policy), keep_order=keep_order)
 
 
 def _fit(history: History, policy: Policy, method: Method) -> tuple[Setting, bool]:
@@ -102,7 +102,7 @@ def _held_out(history: History, policy: Policy, method: Method) -> Score | None:
         return None
     policy = _paced(policy, earlier, method)
     trial = _trial(later, policy, keep_order=method.keep_order)
-    return Score.of(trial.terms.history, trial.run(_fit(earlier, policy, method)[0]))
+    return Score.of(trial.resolved.history, trial.run(_fit(earlier, policy, method)[0]))
 
 
 def _learned_keys(history: History, base: Policy, setting: Setting) -> dict[str, Any]:

@@ -8,10 +8,10 @@ import numpy as np
 from waitbound.booking.pace import pace_factor
 from waitbound.booking.policy import ExamRange, Policy, look_up
 from waitbound.history.past import Floats, History, Ints
-from waitbound.history.screening import DAY, clock_seconds
+from waitbound.history.past.screening import DAY, clock_seconds
 
 
-class Terms:
+class ResolvedPolicy:
     """The policy, resolved for each day's resource and each patient's category."""
 
     def __init__(self, history: History, policy: Policy) -> None:

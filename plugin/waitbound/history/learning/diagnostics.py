@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from waitbound.booking.phrases import counted
 from waitbound.booking.policy import Policy
-from waitbound.history.evidence import Evidence, percent
-from waitbound.history.pace import has_pace
+from waitbound.history.learning.evidence import Evidence, percent
+from waitbound.history.learning.pace import has_pace
+from waitbound.history.learning.site import least_gap_minutes
 from waitbound.history.past import History
-from waitbound.history.ranges import RARE
-from waitbound.history.site import least_gap_minutes
+from waitbound.history.past.lengths import RARE
 from waitbound.history.target import Target
 
 _ENOUGH_DAYS = 20
@@ -17,7 +17,7 @@ _ENOUGH_BROKEN = 10
 """A rate is measured by its failures, and fewer than this say little."""
 
 
-def cautions(history: History, policy: Policy, target: Target, evidence: Evidence) -> list[str]:
+def warnings_for(history: History, policy: Policy, target: Target, evidence: Evidence) -> list[str]:
     return [
         *_about_the_data(history, target),
         *_about_the_rate(target, evidence),

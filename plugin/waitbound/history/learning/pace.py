@@ -8,9 +8,9 @@ import numpy as np
 
 from waitbound.booking.names import as_spelled_in
 from waitbound.booking.policy import Policy
+from waitbound.history.learning.site import keys_of
 from waitbound.history.past import History
-from waitbound.history.site import keys_of
-from waitbound.history.terms import Terms
+from waitbound.history.replay.resolved_policy import ResolvedPolicy
 
 _FEWEST_DAYS = 40
 _STANDARD_ERRORS = 4
@@ -46,7 +46,7 @@ def at_usual_pace(history: History, policy: Policy) -> History:
     if not has_pace(policy):
         return history
     rows = history.rows.copy()
-    rows["seconds"] /= Terms(history, policy).pace
+    rows["seconds"] /= ResolvedPolicy(history, policy).pace
     return replace(history, rows=rows)
 
 

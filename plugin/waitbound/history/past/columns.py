@@ -13,8 +13,8 @@ from waitbound.booking.errors import InputError
 from waitbound.booking.names import folded
 from waitbound.booking.policy import Policy
 from waitbound.history.past import ROW, Label, PastDay
+from waitbound.history.past.screening import DAY, clock_seconds
 from waitbound.history.records import Moment, Record, Unusable
-from waitbound.history.screening import DAY, clock_seconds
 
 UNDATED = ""
 MAX_EXAMS = 5000

@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement, permutations, product
 import numpy as np
 import pytest
 
-from waitbound.history.comparisons import sample_average, weighted_sum
+from waitbound.history.replay.paper_models import sample_average, weighted_sum
 from waitbound.model import Instance, Patient, idle_costs, worst_waits
 from waitbound.solvers.timing import is_valid
 

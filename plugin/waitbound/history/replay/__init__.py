@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from waitbound.history.past import Flags, Floats, Ints
-from waitbound.history.terms import Terms
+from waitbound.history.replay.resolved_policy import ResolvedPolicy
 
 _ROUNDING = 1e-6
 
@@ -55,9 +55,9 @@ class Replay:
         return float(1 - (self.broken & among).sum() / max(1, (self.came & among).sum()))
 
 
-def empty_rooms(terms: Terms, since: Floats | float = 0) -> Floats:
+def empty_rooms(resolved: ResolvedPolicy, since: Floats | float = 0) -> Floats:
     """For each day and room, when it is free. A room that a day lacks never is."""
-    exists = np.arange(terms.rooms.max(initial=1)) < terms.rooms[:, None]
+    exists = np.arange(resolved.rooms.max(initial=1)) < resolved.rooms[:, None]
     return np.where(exists, np.reshape(since, (-1, 1)), np.inf)
 
 
@@ -73,32 +73,32 @@ def after_break(free: Floats, begins: Floats, lasts: Floats, rooms: Floats) -> F
     return np.where(taken, np.maximum(free, begins[:, None]) + lasts[:, None], free)
 
 
-def replay(terms: Terms, timetable: Timetable) -> Replay:
-    rows = terms.history.rows
-    return _serve(terms, timetable, rows["came"], rows["seconds"])
+def replay(resolved: ResolvedPolicy, timetable: Timetable) -> Replay:
+    rows = resolved.history.rows
+    return _serve(resolved, timetable, rows["came"], rows["seconds"])
 
 
-def worst_waits(terms: Terms, timetable: Timetable, longest: Floats) -> Floats:
+def worst_waits(resolved: ResolvedPolicy, timetable: Timetable, longest: Floats) -> Floats:
     """The wait at each place if everyone comes, and each row takes its `longest` seconds."""
-    return _serve(terms, timetable, np.ones(len(longest), bool), longest).waits
+    return _serve(resolved, timetable, np.ones(len(longest), bool), longest).waits
 
 
-def _serve(terms: Terms, timetable: Timetable, came: Flags, seconds: Floats) -> Replay:
-    history, order, times = terms.history, timetable.order, timetable.times
-    came, work = came[order], (seconds + terms.turnaround)[order]
+def _serve(resolved: ResolvedPolicy, timetable: Timetable, came: Flags, seconds: Floats) -> Replay:
+    history, order, times = resolved.history, timetable.order, timetable.times
+    came, work = came[order], (seconds + resolved.turnaround)[order]
     ahead = np.broadcast_to(timetable.ahead_of_break, len(order))
     first = times[history.firsts]
-    free = empty_rooms(terms, first)
+    free = empty_rooms(resolved, first)
     ended, paused = np.zeros_like(free) + first[:, None], np.zeros_like(free)
-    untaken = np.ones(terms.breaks.shape[:2], bool)
+    untaken = np.ones(resolved.breaks.shape[:2], bool)
     waits, gaps = np.zeros(len(order)), np.zeros(len(order))
     for all_days, all_places in history.columns:
         days, places = all_days[came[all_places]], all_places[came[all_places]]
         due = times[places]
-        for k in range(terms.breaks.shape[1]):
-            now = days[untaken[days, k] & (terms.breaks[days, k, 0] <= due - ahead[places])]
+        for k in range(resolved.breaks.shape[1]):
+            now = days[untaken[days, k] & (resolved.breaks[days, k, 0] <= due - ahead[places])]
             untaken[now, k] = False
-            begins, lasts, _, rooms = terms.breaks[now, k].T
+            begins, lasts, _, rooms = resolved.breaks[now, k].T
             # Of a break that began before the first appointment, only the rest counts.
             lasts = np.clip(begins + lasts - first[now], 0, lasts)
             before, free[now] = free[now], after_break(free[now], begins, lasts, rooms)
@@ -111,11 +111,11 @@ def _serve(terms: Terms, timetable: Timetable, came: Flags, seconds: Floats) -> 
     used = ended > first[:, None]
     return Replay(
         came=came,
-        limits=terms.limits[order],
-        promises=terms.limits[order] if timetable.promises is None else timetable.promises,
+        limits=resolved.limits[order],
+        promises=resolved.limits[order] if timetable.promises is None else timetable.promises,
         waits=waits,
         gaps=gaps,
         idle=history.per_day(gaps),
         length=ended.max(axis=1) - first,
-        overtime=(used * np.maximum(0, ended - terms.horizon[:, None])).sum(axis=1),
+        overtime=(used * np.maximum(0, ended - resolved.horizon[:, None])).sum(axis=1),
     )

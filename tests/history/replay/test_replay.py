@@ -4,18 +4,17 @@ import numpy as np
 import pytest
 
 from tests.history.histories import one_day, policy, read, table
-from waitbound.history import rivals
-from waitbound.history.quick import as_booked
-from waitbound.history.ranges import Lengths
-from waitbound.history.replay import Timetable, replay
-from waitbound.history.score import Score
+from waitbound.history.past.lengths import Lengths
+from waitbound.history.replay import Timetable, baselines, replay
+from waitbound.history.replay.metrics import Score
+from waitbound.history.replay.resolved_policy import ResolvedPolicy
+from waitbound.history.replay.vectorized import as_booked
 from waitbound.history.target import Target, standard_error
-from waitbound.history.terms import Terms
 
 
 def played(history, times, **keys):
     timetable = Timetable(np.arange(len(times)), np.array(times) * 60.0)
-    return replay(Terms(history, policy(**keys)), timetable)
+    return replay(ResolvedPolicy(history, policy(**keys)), timetable)
 
 
 def test_a_day_is_scored_as_by_hand():
@@ -49,18 +48,18 @@ def test_a_patients_own_limit_comes_before_the_categorys_and_the_resources():
     site = policy(
         categories={"child": {"max_wait_minutes": 15}}, resources={"B": {"max_wait_minutes": 45}}
     )
-    assert (Terms(history, site).limits / 60).tolist() == [30, 15, 5, 45]
+    assert (ResolvedPolicy(history, site).limits / 60).tolist() == [30, 15, 5, 45]
 
 
 def test_slots_and_bailey_welch_are_as_defined():
-    terms, means = Terms(one_day(1, 1, 1, 1), policy()), np.array([600.0])
-    assert (rivals.fixed_slots(terms, means, 1.24).times / 60).tolist() == [0, 12, 25, 37]
-    assert (rivals.bailey_welch(terms, means).times / 60).tolist() == [0, 0, 10, 20]
+    resolved, means = ResolvedPolicy(one_day(1, 1, 1, 1), policy()), np.array([600.0])
+    assert (baselines.fixed_slots(resolved, means, 1.24).times / 60).tolist() == [0, 12, 25, 37]
+    assert (baselines.bailey_welch(resolved, means).times / 60).tolist() == [0, 0, 10, 20]
 
 
 def test_slots_keep_to_the_grid_and_out_of_breaks():
     site = policy(grid_minutes=5, breaks=[{"start": "08:20", "minutes": 30}])
-    slots = rivals.fixed_slots(Terms(one_day(1, 1, 1, 1), site), np.array([660.0]), 1)
+    slots = baselines.fixed_slots(ResolvedPolicy(one_day(1, 1, 1, 1), site), np.array([660.0]), 1)
     assert (slots.times / 60).tolist() == [0, 10, 50, 65]
 
 
@@ -69,16 +68,17 @@ def test_booked_times_are_replayed_in_booked_order_with_walk_ins_when_they_came(
         "day,exam,booked_start,start,end\n"
         "1,ct,08:30,08:00,08:10\n1,ct,08:00,08:10,08:30\n1,ct,walk-in,08:40,08:45"
     )
-    booked = as_booked(Terms(history, policy()))
+    booked = as_booked(ResolvedPolicy(history, policy()))
     assert (booked.order.tolist(), (booked.times / 60).tolist()) == ([1, 0, 2], [0, 30, 40])
 
 
 def test_padding_is_the_least_that_meets_the_target():
     history = read(table(60))
-    terms, means = Terms(history, policy()), Lengths(history).means
-    factor = rivals.least_padding(terms, means, Target(0.98, margin=0))
+    resolved, means = ResolvedPolicy(history, policy()), Lengths(history).means
+    factor = baselines.least_padding(resolved, means, Target(0.98, margin=0))
     kept = [
-        replay(terms, rivals.fixed_slots(terms, means, f)).kept() for f in (factor - 0.01, factor)
+        replay(resolved, baselines.fixed_slots(resolved, means, f)).kept()
+        for f in (factor - 0.01, factor)
     ]
     assert kept[0] < 0.98 <= kept[1]
 
@@ -119,6 +119,13 @@ def test_each_resource_has_its_own_number_of_rooms():
 
 
 def test_slots_fill_every_room():
-    terms, means = Terms(one_day(*[1] * 6), policy(rooms=2)), np.array([600.0])
-    assert (rivals.fixed_slots(terms, means, 1.5).times / 60).tolist() == [0, 0, 15, 15, 30, 30]
-    assert (rivals.bailey_welch(terms, means).times / 60).tolist() == [0, 0, 0, 0, 10, 10]
+    resolved, means = ResolvedPolicy(one_day(*[1] * 6), policy(rooms=2)), np.array([600.0])
+    assert (baselines.fixed_slots(resolved, means, 1.5).times / 60).tolist() == [
+        0,
+        0,
+        15,
+        15,
+        30,
+        30,
+    ]
+    assert (baselines.bailey_welch(resolved, means).times / 60).tolist() == [0, 0, 0, 0, 10, 10]

@@ -11,23 +11,23 @@ import numpy as np
 
 from waitbound.history.past import Floats, Ints
 from waitbound.history.replay import Timetable, after_break, empty_rooms, worst_waits
-from waitbound.history.terms import Terms
+from waitbound.history.replay.resolved_policy import ResolvedPolicy
 
 
-def booked_order(terms: Terms) -> Ints:
+def booked_order(resolved: ResolvedPolicy) -> Ints:
     """By booked time. A patient without one stays behind the patient served before."""
-    history = terms.history
-    booked = terms.booked
+    history = resolved.history
+    booked = resolved.booked
     starts_run = ~np.isnan(booked) | (history.positions == 0)
     filled = booked[np.maximum.accumulate(np.where(starts_run, np.arange(len(booked)), 0))]
     return np.lexsort((np.nan_to_num(filled, nan=-np.inf), history.day_of))
 
 
-def as_booked(terms: Terms) -> Timetable:
+def as_booked(resolved: ResolvedPolicy) -> Timetable:
     """The booked times. A patient without one, such as a walk-in, is due when really started."""
-    history = terms.history
-    booked, started = terms.booked, terms.from_opening(history.rows["start"])
-    order = booked_order(terms)
+    history = resolved.history
+    booked, started = resolved.booked, resolved.from_opening(history.rows["start"])
+    order = booked_order(resolved)
     times = np.where(np.isnan(booked), started, booked)[order]
     times[history.firsts] = np.nan_to_num(times[history.firsts])
     for _, places in history.columns[1:]:
@@ -37,43 +37,47 @@ def as_booked(terms: Terms) -> Timetable:
 
 
 def plan_in_booked_order(
-    terms: Terms, shortest: Floats, longest: Floats, reserve: Floats
+    resolved: ResolvedPolicy, shortest: Floats, longest: Floats, reserve: Floats
 ) -> Timetable:
     """The earliest safe times; or where the policy spares moves, what holds as booked."""
-    stays = terms.stays_as_booked[terms.history.day_of]
-    packed = quick_plan(terms, shortest, longest, reserve, booked_order(terms))
+    stays = resolved.stays_as_booked[resolved.history.day_of]
+    packed = quick_plan(resolved, shortest, longest, reserve, booked_order(resolved))
     if not stays.any():
         return packed
-    booked = as_booked(terms)
+    booked = as_booked(resolved)
     order = np.where(stays, booked.order, packed.order)
     timetable = Timetable(order, np.where(stays, booked.times, packed.times))
-    return promise_what_holds(terms, timetable, longest, reserve)
+    return promise_what_holds(resolved, timetable, longest, reserve)
 
 
 def quick_plan(
-    terms: Terms, shortest: Floats, longest: Floats, reserve: Floats, order: Ints | None = None
+    resolved: ResolvedPolicy,
+    shortest: Floats,
+    longest: Floats,
+    reserve: Floats,
+    order: Ints | None = None,
 ) -> Timetable:
     """The earliest safe times. Without an `order`, narrow ranges and short limits go first."""
-    history = terms.history
-    allowed = np.maximum(0, terms.limits - reserve)
+    history = resolved.history
+    allowed = np.maximum(0, resolved.limits - reserve)
     if order is None:
-        key = longest - shortest + (1 + terms.overtime_cost) * allowed
+        key = longest - shortest + (1 + resolved.overtime_cost) * allowed
         order = np.lexsort((key.round(3), history.day_of))
-    shortest, longest = ((each + terms.turnaround)[order] for each in (shortest, longest))
+    shortest, longest = ((each + resolved.turnaround)[order] for each in (shortest, longest))
     allowed = allowed[order]
     times, floor = np.zeros(len(order)), np.zeros(len(history.days))
     # When each room is free if all exams take their shortest time, and their longest.
-    early, late = empty_rooms(terms), empty_rooms(terms)
-    untaken = np.ones(terms.breaks.shape[:2], bool)
+    early, late = empty_rooms(resolved), empty_rooms(resolved)
+    untaken = np.ones(resolved.breaks.shape[:2], bool)
 
     def earliest_safe(days: Ints, places: Ints) -> Floats:
         safe = np.maximum(floor[days], late[days].min(axis=1) - allowed[places])
-        return terms.round_up(safe, days)
+        return resolved.round_up(safe, days)
 
     for days, places in history.columns:
         safe = earliest_safe(days, places)
-        for k in range(terms.breaks.shape[1]):
-            begins, lasts, slip, rooms = terms.breaks[days, k].T
+        for k in range(resolved.breaks.shape[1]):
+            begins, lasts, slip, rooms = resolved.breaks[days, k].T
             # The break goes first if this patient could hold it up, or cannot start before it.
             held = np.sort(_occupied(late[days], safe, longest[places]))
             overruns = held[np.arange(len(days)), rooms.astype(int) - 1] > begins + slip
@@ -85,7 +89,7 @@ def quick_plan(
                 free[days[now]] = after_break(free[days[now]], begins[now], lasts[now], rooms[now])
             safe = earliest_safe(days, places)
         # Nobody is called before a room could possibly be free.
-        soonest = terms.round_down(early[days].min(axis=1), days)
+        soonest = resolved.round_down(early[days].min(axis=1), days)
         times[places] = floor[days] = np.maximum(safe, soonest)
         early[days] = _occupied(early[days], safe, shortest[places])
         late[days] = _occupied(late[days], safe, longest[places])
@@ -93,12 +97,14 @@ def quick_plan(
 
 
 def promise_what_holds(
-    terms: Terms, timetable: Timetable, longest: Floats, reserve: Floats
+    resolved: ResolvedPolicy, timetable: Timetable, longest: Floats, reserve: Floats
 ) -> Timetable:
     """The timetable with the promises that `relax` would make: the limit, or as much more as the
     patient's worst wait and reserve take, in whole minutes."""
-    limits = terms.limits[timetable.order]
-    needed = worst_waits(terms, timetable, longest) + np.minimum(reserve[timetable.order], limits)
+    limits = resolved.limits[timetable.order]
+    needed = worst_waits(resolved, timetable, longest) + np.minimum(
+        reserve[timetable.order], limits
+    )
     promises = np.where(needed > limits + 1e-6, np.ceil(needed / 60 - 1e-6) * 60, limits)
     return replace(timetable, promises=promises)
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from waitbound.history.score import Score
+from waitbound.history.replay.metrics import Score
 
 
 @dataclass(frozen=True)

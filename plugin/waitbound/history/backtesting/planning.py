@@ -13,7 +13,7 @@ from waitbound.booking.plan import Plan
 from waitbound.booking.planner import plan_day
 from waitbound.history.past import Floats, PastDay
 from waitbound.history.replay import Timetable
-from waitbound.history.terms import Terms
+from waitbound.history.replay.resolved_policy import ResolvedPolicy
 
 Track = Callable[[range, str], Iterable[int]]
 """Goes through the days of a task that has this name, perhaps showing progress."""
@@ -27,7 +27,7 @@ def untracked(days: range, _task: str) -> range:
 
 
 @dataclass(frozen=True)
-class Published:
+class PastPlans:
     planned: list[int]
     """The days that got a plan. The timetable is for these alone."""
     timetable: Timetable
@@ -37,25 +37,25 @@ class Published:
     """The number of bookings that got another time."""
 
 
-def publish(
-    terms: Terms,
+def plan_past_days(
+    resolved: ResolvedPolicy,
     lengths: Floats,
     *,
     time_limit: float | None = None,
     track: Track = untracked,
-) -> Published:
+) -> PastPlans:
     """Plan each day. `lengths` are the rows' booked seconds, for exams that have no range."""
-    history, booked = terms.history, terms.booked
+    history, booked = resolved.history, resolved.booked
     planned, rejected, cut, moved = [], [], 0, 0
     order: list[int] = []
     times: list[float] = []
     ahead: list[bool] = []
     promises: list[float] = []
     for day in track(range(len(history.days)), "Planning"):
-        opening = _MIDNIGHT + dt.timedelta(seconds=terms.opens[day])
+        opening = _MIDNIGHT + dt.timedelta(seconds=resolved.opens[day])
         try:
-            bookings = tuple(_bookings(terms, day, opening, booked, lengths))
-            plan = _plan(terms, day, bookings, time_limit)
+            bookings = tuple(_bookings(resolved, day, opening, booked, lengths))
+            plan = _plan(resolved, day, bookings, time_limit)
         except InputError as error:
             raise error.within(f"day {history.days[day].label}") from error
         cut += plan.cut_by_clock
@@ -74,20 +74,22 @@ def publish(
     timetable = Timetable(
         np.array(order, int), np.array(times), np.array(ahead, bool), np.array(promises, float)
     )
-    return Published(planned, timetable, rejected, cut, moved)
+    return PastPlans(planned, timetable, rejected, cut, moved)
 
 
-def _plan(terms: Terms, day: int, bookings: tuple[Booking, ...], time_limit: float | None) -> Plan:
-    resource = terms.history.days[day].resource or "scanner"
+def _plan(
+    resolved: ResolvedPolicy, day: int, bookings: tuple[Booking, ...], time_limit: float | None
+) -> Plan:
+    resource = resolved.history.days[day].resource or "scanner"
     closed = Day(resource=resource, date=_MIDNIGHT.date(), timezone="UTC", bookings=bookings)
-    return plan_day(closed, terms.policy, time_limit=time_limit)
+    return plan_day(closed, resolved.policy, time_limit=time_limit)
 
 
 def _bookings(
-    terms: Terms, day: int, opening: dt.datetime, booked: Floats, lengths: Floats
+    resolved: ResolvedPolicy, day: int, opening: dt.datetime, booked: Floats, lengths: Floats
 ) -> Iterator[Booking]:
     """What was known the evening before: never a real start or length, nor who would come."""
-    history, span = terms.history, terms.history.span(day)
+    history, span = resolved.history, resolved.history.span(day)
     rows = history.rows[span][["exam", "category", "max_wait_minutes"]].tolist()
     known = zip(rows, booked[span].tolist(), lengths[span].tolist(), strict=True)
     for i, ((exam, category, limit), start, seconds) in enumerate(known):

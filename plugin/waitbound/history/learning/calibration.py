@@ -7,11 +7,11 @@ from functools import cache
 import numpy as np
 
 from waitbound.history.past import Floats
-from waitbound.history.quick import booked_order, plan_in_booked_order, quick_plan
-from waitbound.history.ranges import Lengths
+from waitbound.history.past.lengths import Lengths
 from waitbound.history.replay import Replay, replay
+from waitbound.history.replay.resolved_policy import ResolvedPolicy
+from waitbound.history.replay.vectorized import booked_order, plan_in_booked_order, quick_plan
 from waitbound.history.target import Target, least
-from waitbound.history.terms import Terms
 
 LOWER_PERCENTILE = 5.0
 PAPERS_UPPER_PERCENTILE = 90.0
@@ -32,28 +32,30 @@ class Setting:
 class Trial:
     """Replays one history under any setting."""
 
-    def __init__(self, terms: Terms, *, keep_order: bool) -> None:
-        self.terms = terms
-        self._order = booked_order(terms) if keep_order else None
-        self._own_ranges = terms.ranges(own_only=True)
-        self.has_slack = keep_order and bool(terms.stays_as_booked.any())
+    def __init__(self, resolved: ResolvedPolicy, *, keep_order: bool) -> None:
+        self.resolved = resolved
+        self._order = booked_order(resolved) if keep_order else None
+        self._own_ranges = resolved.ranges(own_only=True)
+        self.has_slack = keep_order and bool(resolved.stays_as_booked.any())
         """Whether `run` leaves patients at their booked times, and so differs from `packed`."""
 
     def run(self, setting: Setting) -> Replay:
         """The days as the policy would plan them."""
         if not self.has_slack:
             return self.packed(setting)
-        return replay(self.terms, plan_in_booked_order(self.terms, *self._seconds(setting)))
+        return replay(self.resolved, plan_in_booked_order(self.resolved, *self._seconds(setting)))
 
     def packed(self, setting: Setting) -> Replay:
         """The days with everyone at their earliest safe time: the fullest that a plan can be."""
-        return replay(self.terms, quick_plan(self.terms, *self._seconds(setting), self._order))
+        return replay(
+            self.resolved, quick_plan(self.resolved, *self._seconds(setting), self._order)
+        )
 
     def _seconds(self, setting: Setting) -> tuple[Floats, Floats, Floats]:
-        exams = self.terms.history.rows["exam"]
-        learned = self.terms.paced(setting.shortest[exams], setting.longest[exams])
+        exams = self.resolved.history.rows["exam"]
+        learned = self.resolved.paced(setting.shortest[exams], setting.longest[exams])
         shortest, longest = np.where(np.isnan(self._own_ranges), learned, self._own_ranges)
-        return shortest, longest, self.terms.reserves(setting.reserve)
+        return shortest, longest, self.resolved.reserves(setting.reserve)
 
 
 def at_percentiles(lengths: Lengths, lower: float, upper: float, reserve: float = 0) -> Setting:
@@ -70,8 +72,8 @@ def calibrate(trial: Trial, lengths: Lengths, target: Target) -> tuple[Setting, 
     days too. If no setting meets it, it falls to what the most cautious one reaches, and no
     range is narrower than the paper's.
     """
-    history, ladder = trial.terms.history, _ladder(lengths)
-    reserves = _reserves(trial.terms.limits)
+    history, ladder = trial.resolved.history, _ladder(lengths)
+    reserves = _reserves(trial.resolved.limits)
 
     @cache
     def outcome(step: int, reserve: float) -> tuple[float, tuple[float, float]]:

@@ -22,8 +22,8 @@ from benchmarks.synthetic_history import lines, synthetic
 from waitbound.booking.policy import Policy
 from waitbound.cli.history_input import read_history
 from waitbound.history.learning.calibration import Trial, calibrate
-from waitbound.history.learning.evidence import percent
 from waitbound.history.past.lengths import Lengths
+from waitbound.history.replay.metrics import percent
 from waitbound.history.replay.resolved_policy import ResolvedPolicy
 from waitbound.history.target import Target
 

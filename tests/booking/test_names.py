@@ -8,9 +8,8 @@ from tests.history.test_pace import history, hurried, until_closing
 from tests.adapters.writers import only_day
 from tests.history.histories import policy, ranges, read, table
 from waitbound.history.learning import Method, learn
-from waitbound.history.learning.pace import with_pace
 from waitbound.history.learning.policy_text import policy_text
-from waitbound.history.learning.site import with_usual_hours
+from waitbound.history.learning.site import with_pace, with_usual_hours
 from waitbound.service.metrics import Metrics
 
 USUAL, ON_MACOS = "Röntgen", unicodedata.normalize("NFD", "Röntgen")

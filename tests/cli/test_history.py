@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 from tests.environment import ROOT
 from tests.history.histories import table
 from waitbound.cli.app import app
-from waitbound.report.backtest_progress import with_progress
+from waitbound.report.backtest import with_progress
 
 CSV = table(30)
 BOOKED = (

@@ -5,7 +5,7 @@ import pytest
 from tests.history.histories import policy, ranges, read, table
 from tests.report.browser import browser, open_page  # noqa: F401
 from waitbound.history.backtesting import Options, backtest
-from waitbound.history.learning.evidence import percent
+from waitbound.history.replay.metrics import percent
 from waitbound.report.backtest_html import backtest_page
 
 pytestmark = pytest.mark.browser

@@ -68,9 +68,8 @@ def backtest(
     from waitbound.cli.history_input import read_history, read_policy, warn
     from waitbound.history import backtesting
     from waitbound.history.target import Target
-    from waitbound.report.backtest import days_json, print_backtest, rows_json
+    from waitbound.report.backtest import days_json, print_backtest, rows_json, with_progress
     from waitbound.report.backtest_html import backtest_page
-    from waitbound.report.backtest_progress import with_progress
     from waitbound.report.terminal import console
 
     check_outputs([html], inputs=[*map(Path, files), policy])

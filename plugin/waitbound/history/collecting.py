@@ -12,8 +12,16 @@ from waitbound.booking.errors import InputError
 from waitbound.booking.limits import MAX_BOOKINGS
 from waitbound.booking.policy import Policy
 from waitbound.history.past import History, Ints, LeftOut, PastDay
-from waitbound.history.past.columns import UNDATED, Columns, place_of
-from waitbound.history.past.screening import DAY, Tally, length_or_fault, repeated, too_long
+from waitbound.history.past.cleaning import (
+    DAY,
+    UNDATED,
+    Columns,
+    Tally,
+    length_or_fault,
+    place_of,
+    repeated,
+    too_long,
+)
 from waitbound.history.records import Entry, Note, Unusable
 
 DEFAULT_PER_DAY = 20
@@ -49,12 +57,12 @@ def collect(
         if (bad := bad & keep).any():
             tally.add(reason, found.place(int(bad.argmax())), int(bad.sum()))
             keep &= ~bad
+    left_out = tuple(sorted(tally.values(), key=lambda each: -each.records))
     if not (rows["came"] & keep).any():
-        raise InputError("holds no exam that can be used", source, describe(tally.result()))
+        raise InputError("holds no exam that can be used", source, describe(left_out))
     history = _cut(_grouped(rows[keep], days[keep], found), per_day)
-    return replace(
-        history, left_out=tally.result(), notes=(*notes, *history.notes, *_doubts(history, policy))
-    )
+    notes += [*history.notes, *_doubts(history, policy)]
+    return replace(history, left_out=left_out, notes=tuple(notes))
 
 
 def describe(left_out: Sequence[LeftOut]) -> str:

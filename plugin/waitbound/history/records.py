@@ -1,7 +1,7 @@
 """What a history adapter does: files to records of past exams.
 
 Adapters are classes without arguments, named in the `waitbound.history_adapters` entry points.
-They report what a file says. Whether it is believable is decided in one place, `screening`.
+They report what a file says. Whether it is believable is decided in one place, `past.cleaning`.
 """
 
 import datetime as dt

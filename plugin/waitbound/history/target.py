@@ -1,5 +1,6 @@
 """The share of promises to keep, and when a replay is evidence that it will be kept."""
 
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -22,10 +23,7 @@ class Target:
 
     def assured(self, history: History, replay: Replay) -> float:
         """The replayed keep rate, less the margin."""
-        groups = [replay.came]
-        if self.each_limit:
-            limits = np.unique(replay.limits[replay.came])
-            groups = [replay.came & (replay.limits == limit) for limit in limits]
+        groups = list(replay.by_limit().values()) if self.each_limit else [replay.came]
         return min(
             replay.kept(group) - self.margin * standard_error(history, replay, group)
             for group in groups
@@ -45,8 +43,4 @@ def standard_error(history: History, replay: Replay, among: Flags) -> float:
 
 def least(count: int, suffices: Callable[[int], bool]) -> int:
     """Bisect for the first of `count` ever more cautious settings that suffices; else the last."""
-    low, high = 0, count - 1
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (low, middle) if suffices(middle) else (middle + 1, high)
-    return high
+    return bisect_left(range(count - 1), True, key=suffices)

@@ -1,20 +1,23 @@
 """A backtest as JSON and for people at a terminal."""
 
-from collections.abc import Iterator
+import json
+import sys
+import time
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 from rich import box
 from rich.console import Console
+from rich.progress import track
 from rich.table import Table
 
 from waitbound.booking.phrases import counted
 from waitbound.history.backtesting import Backtest, Row
 from waitbound.history.learning import Learned
-from waitbound.history.learning.evidence import percent
 from waitbound.history.learning.site import keys_of
-from waitbound.history.replay.metrics import Score
+from waitbound.history.replay.metrics import Score, percent
 from waitbound.report.terminal import printable
 
 HEADINGS = ("Kept", "Last third", "Mean wait", "p99 wait", "Idle", "Overtime", "Day length")
@@ -25,6 +28,7 @@ LEGEND = (
     "means for a day. Slots with the same keep rate are tuned with hindsight, on these very days."
 )
 _MOST_BANDS = 8
+_SECONDS_BETWEEN_LINES = 5
 
 
 def cells(score: Score) -> list[str]:
@@ -118,10 +122,9 @@ def _table(title: str, rows: tuple[Row, ...], columns: dict[str, list[str]]) -> 
     return table
 
 
-def score_json(score: Score | None) -> dict[str, Any] | None:
-    if score is None:
-        return None
-    return {key: _rounded(value) for key, value in asdict(score).items() if key != "waited_over"}
+def _score_json(score: Score | None) -> Any:
+    figures = score and {key: each for key, each in asdict(score).items() if key != "waited_over"}
+    return json.loads(json.dumps(figures), parse_float=lambda text: round(float(text), 6))
 
 
 def rows_json(backtest: Backtest) -> Iterator[dict[str, Any]]:
@@ -131,7 +134,7 @@ def rows_json(backtest: Backtest) -> Iterator[dict[str, Any]]:
             "schedule": row.schedule,
             "label": row.label,
             **row.settings,
-            **(score_json(row.score) or {}),
+            **_score_json(row.score),
             "rejected_days": len(backtest.rejected),
             "left_out": {each.reason: each.records for each in backtest.history.left_out},
             "warnings": list(backtest.warnings),
@@ -166,24 +169,30 @@ def _day_json(row: Row, day: int, places: slice) -> dict[str, Any]:
     return {"broken": broken} | {key: round(float(each) / 60, 2) for key, each in seconds.items()}
 
 
-def _rounded(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _rounded(each) for key, each in value.items()}
-    if isinstance(value, tuple):
-        return [_rounded(each) for each in value]
-    return round(value, 6)
-
-
 def learned_json(learned: Learned) -> dict[str, Any]:
     """A learned policy, with the replays that it rests on."""
     evidence = learned.evidence
     return {
         "policy": keys_of(learned.policy),
         "percentiles": list(learned.setting.percentiles),
-        "fitted": score_json(evidence.fitted),
+        "fitted": _score_json(evidence.fitted),
         "standard_error": round(evidence.standard_error, 6),
-        "in_booked_order": score_json(evidence.in_booked_order),
-        "held_out": score_json(evidence.held_out),
+        "in_booked_order": _score_json(evidence.in_booked_order),
+        "held_out": _score_json(evidence.held_out),
         "left_out": {each.reason: each.records for each in learned.history.left_out},
         "warnings": list(learned.warnings),
     }
+
+
+def with_progress(
+    days: range, task: str, now: Callable[[], float] = time.monotonic
+) -> Iterator[int]:
+    if sys.stderr.isatty():
+        yield from track(days, task, console=Console(stderr=True), transient=True)
+        return
+    said = now()
+    for done, day in enumerate(days):
+        if now() - said >= _SECONDS_BETWEEN_LINES:
+            print(f"waitbound: {task}: {done} of {len(days)} days", file=sys.stderr)
+            said = now()
+        yield day

@@ -14,8 +14,8 @@ from waitbound.booking.problem import frame
 from waitbound.booking.yaml_input import parse_settings
 from waitbound.history.backtesting import Options, backtest
 from waitbound.history.learning import Method, learn
-from waitbound.history.learning.pace import has_pace, with_pace
 from waitbound.history.learning.policy_text import policy_text
+from waitbound.history.learning.site import has_pace, with_pace
 
 PACE = [{"bookings": 2, "factor": 1.5}, {"bookings": 4, "factor": 0.9}]
 HEADER = "day,resource,exam,duration_seconds"

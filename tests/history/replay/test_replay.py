@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.history.histories import one_day, policy, read, table
+from waitbound.history.backtesting import least_padding
 from waitbound.history.past.lengths import Lengths
 from waitbound.history.replay import Timetable, baselines, replay
 from waitbound.history.replay.metrics import Score
@@ -75,7 +76,7 @@ def test_booked_times_are_replayed_in_booked_order_with_walk_ins_when_they_came(
 def test_padding_is_the_least_that_meets_the_target():
     history = read(table(60))
     resolved, means = ResolvedPolicy(history, policy()), Lengths(history).means
-    factor = baselines.least_padding(resolved, means, Target(0.98, margin=0))
+    factor = least_padding(resolved, means, Target(0.98, margin=0))
     kept = [
         replay(resolved, baselines.fixed_slots(resolved, means, f)).kept()
         for f in (factor - 0.01, factor)

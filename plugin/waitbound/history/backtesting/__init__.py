@@ -8,20 +8,19 @@ import numpy as np
 from waitbound.booking.errors import InputError
 from waitbound.booking.phrases import counted
 from waitbound.booking.policy import Policy
-from waitbound.history.backtesting.planning import Track, plan_past_days, untracked
+from waitbound.history.backtesting.planning import plan_past_days, untracked
 from waitbound.history.learning import MOST_REPLAYED, RECOMMENDED, Method, learn
-from waitbound.history.learning.evidence import percent
-from waitbound.history.learning.pace import has_pace
-from waitbound.history.learning.site import keys_of, with_keys, with_usual_hours
+from waitbound.history.learning.site import has_pace, keys_of, with_keys, with_usual_hours
 from waitbound.history.past import Floats, History, PastDay
 from waitbound.history.past.lengths import Lengths
-from waitbound.history.replay import Replay, Timetable, baselines, replay
-from waitbound.history.replay.metrics import Score
+from waitbound.history.replay import Replay, Timetable, Track, baselines, replay
+from waitbound.history.replay.metrics import Score, percent
 from waitbound.history.replay.resolved_policy import ResolvedPolicy
 from waitbound.history.replay.vectorized import as_booked, plan_in_booked_order
-from waitbound.history.target import Target
+from waitbound.history.target import Target, least
 
 MODEL_SECONDS = 5.0
+_FACTORS = np.arange(50, 1001) / 100
 
 
 @dataclass(frozen=True)
@@ -69,12 +68,10 @@ def backtest(
 ) -> Backtest:
     """Replay `history`. Whatever must be fitted is fitted on the `earlier` days, if any."""
     warnings = list(history.notes)
-    if (options.wait_costs or options.sample_counts) and ResolvedPolicy(
-        history, policy
-    ).rooms.max() > 1:
+    resolved = ResolvedPolicy(history, policy)
+    if (options.wait_costs or options.sample_counts) and resolved.rooms.max() > 1:
         raise InputError("--wsras and --saa are models of one room, but the policy has more rooms")
-    no_ranges = np.isnan(ResolvedPolicy(history, policy).ranges()[0]).all()
-    if no_ranges and np.isnan(history.rows["booked_minutes"]).all():
+    if np.isnan(resolved.ranges()[0]).all() and np.isnan(history.rows["booked_minutes"]).all():
         earlier, history = (earlier, history) if earlier else history.split()
         if not (earlier.patients and history.patients):
             raise InputError("one day is too few to fit a policy and then test it; give --policy")
@@ -95,6 +92,18 @@ def backtest(
         own = table.row("policy", "This policy", plans.timetable, moved=plans.moved)
         rows = (own, *table.plain(), *table.padded(own.score, earlier), *table.paper_models(track))
     return Backtest(history, rows, tuple(plans.rejected), tuple(warnings))
+
+
+def least_padding(
+    resolved: ResolvedPolicy, means: Floats, target: Target, *, paced: bool = False
+) -> float:
+    """The smallest factor, in steps of 0.01, with which fixed slots meet the target."""
+
+    def suffices(step: int) -> bool:
+        timetable = baselines.fixed_slots(resolved, means, _FACTORS[step], paced=paced)
+        return target.is_met(resolved.history, replay(resolved, timetable))
+
+    return float(_FACTORS[least(len(_FACTORS), suffices)])
 
 
 def _booked_lengths(history: History, lengths: Lengths) -> Floats:
@@ -122,13 +131,8 @@ class _Table:
 
     def __init__(self, resolved: ResolvedPolicy, lengths: Lengths, options: Options) -> None:
         self._resolved, self._lengths, self._options = resolved, lengths, options
-        self._means, booked = lengths.means, _booked_lengths(resolved.history, lengths)
-        factors = [resolved.site(day).length_factors for day in range(len(resolved.history.days))]
-        guesses = np.array([(f.shortest, f.longest) for f in factors])[resolved.history.day_of].T
-        shortest, longest = np.where(
-            np.isnan(resolved.ranges()), guesses * booked, resolved.ranges()
-        )
-        self._ranges = shortest, longest
+        self._means = lengths.means
+        self._ranges = resolved.ranges_or_guesses(_booked_lengths(resolved.history, lengths))
 
     def row(self, schedule: str, label: str, timetable: Timetable, **settings: float) -> Row:
         outcome = replay(self._resolved, timetable)
@@ -139,7 +143,7 @@ class _Table:
         reserves = resolved.reserves(resolved.policy.reserve_minutes)
         in_order = plan_in_booked_order(resolved, *self._ranges, reserves)
         yield self.row("policy_in_booked_order", "This policy, not reordered", in_order)
-        if baselines.has_booked_times(resolved):
+        if resolved.is_booked.any():
             yield self.row("as_booked", "As booked", as_booked(resolved))
         yield self.row(
             "bailey_welch", "Bailey-Welch", baselines.bailey_welch(resolved, self._means)
@@ -155,15 +159,12 @@ class _Table:
             tunings.append(("padded_slots_each_limit", aim, resolved, each))
         if earlier:
             before = ResolvedPolicy(earlier.thinned(MOST_REPLAYED), resolved.policy)
-            tunings.append(
-                ("padded_slots_fitted_earlier", "fitted on earlier days", before, target)
-            )
+            aim = "fitted on earlier days"
+            tunings.append(("padded_slots_fitted_earlier", aim, before, target))
         for schedule, aim, days, wanted in tunings:
-            yield self._slots(
-                schedule, baselines.least_padding(days, self._means, wanted), f", {aim}"
-            )
+            yield self._slots(schedule, least_padding(days, self._means, wanted), f", {aim}")
         if has_pace(resolved.policy):
-            padding = baselines.least_padding(resolved, self._means, as_ours, paced=True)
+            padding = least_padding(resolved, self._means, as_ours, paced=True)
             timetable = baselines.fixed_slots(resolved, self._means, padding, paced=True)
             label = f"Slots of {padding:g} x mean x pace, same keep rate"
             yield self.row("padded_slots_paced", label, timetable, factor=padding)
@@ -178,11 +179,10 @@ class _Table:
         options, days = self._options, len(self._resolved.history.days)
         if not (options.wait_costs or options.sample_counts):
             return
-        from waitbound.history.replay.modelled import PaperModels  # CVXPY takes seconds to import
+        from waitbound.history.replay import paper_models  # CVXPY takes seconds to import
 
-        models = PaperModels(
-            self._resolved, self._ranges, options.time_limit or MODEL_SECONDS, track
-        )
+        seconds = options.time_limit or MODEL_SECONDS
+        models = paper_models.PaperModels(self._resolved, self._ranges, seconds, track)
         for cost in options.wait_costs:
             timetable, proven = models.weighted_sum(cost)
             label = f"WSRAS, waiting cost {cost:g} ({proven}/{days} proven)"

@@ -2,21 +2,17 @@
 
 import datetime as dt
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from waitbound.booking.day import Booking, Day
 from waitbound.booking.errors import InputError
-from waitbound.booking.plan import Plan
 from waitbound.booking.planner import plan_day
 from waitbound.history.past import Floats, PastDay
-from waitbound.history.replay import Timetable
+from waitbound.history.replay import Timetable, Track
 from waitbound.history.replay.resolved_policy import ResolvedPolicy
-
-Track = Callable[[range, str], Iterable[int]]
-"""Goes through the days of a task that has this name, perhaps showing progress."""
 
 # Only clock times matter, so every day is planned on one date, in a zone whose clocks never change.
 _MIDNIGHT = dt.datetime(2001, 1, 1, tzinfo=dt.UTC)
@@ -45,7 +41,7 @@ def plan_past_days(
     track: Track = untracked,
 ) -> PastPlans:
     """Plan each day. `lengths` are the rows' booked seconds, for exams that have no range."""
-    history, booked = resolved.history, resolved.booked
+    history = resolved.history
     planned, rejected, cut, moved = [], [], 0, 0
     order: list[int] = []
     times: list[float] = []
@@ -54,8 +50,10 @@ def plan_past_days(
     for day in track(range(len(history.days)), "Planning"):
         opening = _MIDNIGHT + dt.timedelta(seconds=resolved.opens[day])
         try:
-            bookings = tuple(_bookings(resolved, day, opening, booked, lengths))
-            plan = _plan(resolved, day, bookings, time_limit)
+            bookings = tuple(_bookings(resolved, day, opening, lengths))
+            name = history.days[day].resource or "scanner"
+            closed = Day(resource=name, date=_MIDNIGHT.date(), timezone="UTC", bookings=bookings)
+            plan = plan_day(closed, resolved.policy, time_limit=time_limit)
         except InputError as error:
             raise error.within(f"day {history.days[day].label}") from error
         cut += plan.cut_by_clock
@@ -77,21 +75,13 @@ def plan_past_days(
     return PastPlans(planned, timetable, rejected, cut, moved)
 
 
-def _plan(
-    resolved: ResolvedPolicy, day: int, bookings: tuple[Booking, ...], time_limit: float | None
-) -> Plan:
-    resource = resolved.history.days[day].resource or "scanner"
-    closed = Day(resource=resource, date=_MIDNIGHT.date(), timezone="UTC", bookings=bookings)
-    return plan_day(closed, resolved.policy, time_limit=time_limit)
-
-
 def _bookings(
-    resolved: ResolvedPolicy, day: int, opening: dt.datetime, booked: Floats, lengths: Floats
+    resolved: ResolvedPolicy, day: int, opening: dt.datetime, lengths: Floats
 ) -> Iterator[Booking]:
     """What was known the evening before: never a real start or length, nor who would come."""
     history, span = resolved.history, resolved.history.span(day)
     rows = history.rows[span][["exam", "category", "max_wait_minutes"]].tolist()
-    known = zip(rows, booked[span].tolist(), lengths[span].tolist(), strict=True)
+    known = zip(rows, resolved.booked[span].tolist(), lengths[span].tolist(), strict=True)
     for i, ((exam, category, limit), start, seconds) in enumerate(known):
         yield Booking(
             id=str(i),

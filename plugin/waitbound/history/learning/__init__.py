@@ -9,13 +9,17 @@ import numpy as np
 from waitbound.booking.names import folded
 from waitbound.booking.policy import Policy
 from waitbound.history.learning.calibration import Setting, Trial, at_percentiles, calibrate
-from waitbound.history.learning.diagnostics import warnings_for
-from waitbound.history.learning.evidence import Evidence
-from waitbound.history.learning.pace import at_usual_pace, with_pace
-from waitbound.history.learning.site import keys_of, no_show_shares, with_keys, with_usual_hours
+from waitbound.history.learning.diagnostics import Evidence, warnings_for
+from waitbound.history.learning.site import (
+    at_usual_pace,
+    keys_of,
+    no_show_shares,
+    with_keys,
+    with_pace,
+    with_usual_hours,
+)
 from waitbound.history.past import History
 from waitbound.history.past.lengths import Lengths
-from waitbound.history.replay.baselines import has_booked_times
 from waitbound.history.replay.metrics import Score
 from waitbound.history.replay.resolved_policy import ResolvedPolicy
 from waitbound.history.target import Target, standard_error
@@ -56,10 +60,11 @@ class Learned:
 
 def learn(history: History, given: Policy, method: Method) -> Learned:
     """`given`, with ranges, pace, reserve, no-show range and missing hours from the history."""
-    base = _paced(with_usual_hours(given, history), history, method)
+    paced = method.pace and not method.percentiles
+    base = with_pace(with_usual_hours(given, history), history if paced else None)
     trial = _trial(history, base, keep_order=method.keep_order)
     held_in_place = base.max_move_minutes is not None or trial.resolved.stays_as_booked.any()
-    if has_booked_times(trial.resolved) and held_in_place:
+    if trial.resolved.is_booked.any() and held_in_place:
         method = replace(method, keep_order=True)
         trial = Trial(trial.resolved, keep_order=True)
     setting, attainable = _fit(history, base, method)
@@ -76,10 +81,6 @@ def learn(history: History, given: Policy, method: Method) -> Learned:
     policy = with_keys(base, _learned_keys(history, base, setting))
     warnings = (*history.notes, *warnings_for(history, policy, method.target, evidence))
     return Learned(policy, given, history, method, setting, evidence, warnings)
-
-
-def _paced(policy: Policy, history: History, method: Method) -> Policy:
-    return with_pace(policy, history if method.pace and not method.percentiles else None)
 
 
 def _trial(history: History, policy: Policy, *, keep_order: bool) -> Trial:
@@ -100,7 +101,7 @@ def _held_out(history: History, policy: Policy, method: Method) -> Score | None:
     earlier, later = history.split()
     if not (earlier.patients and later.patients):
         return None
-    policy = _paced(policy, earlier, method)
+    policy = with_pace(policy, earlier if method.pace and not method.percentiles else None)
     trial = _trial(later, policy, keep_order=method.keep_order)
     return Score.of(trial.resolved.history, trial.run(_fit(earlier, policy, method)[0]))
 

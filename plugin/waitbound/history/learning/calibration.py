@@ -86,12 +86,10 @@ def calibrate(trial: Trial, lengths: Lengths, target: Target) -> tuple[Setting, 
     best_assured = max(outcome(len(ladder) - 1, reserve)[0] for reserve in reserves)
     needed = min(target.keep_rate, best_assured) - 1e-12
     attainable = best_assured >= target.keep_rate - 1e-12
-    first = 0 if attainable else _step_of(ladder, PAPERS_UPPER_PERCENTILE)
+    first = 0 if attainable else sum(s.percentiles[1] < PAPERS_UPPER_PERCENTILE for s in ladder)
 
     def cheapest(reserve: float) -> int:
-        return first + least(
-            len(ladder) - first, lambda i: outcome(first + i, reserve)[0] >= needed
-        )
+        return least(len(ladder), lambda i: i >= first and outcome(i, reserve)[0] >= needed)
 
     candidates = [(cheapest(reserve), reserve) for reserve in reserves]
     step, reserve = min(
@@ -110,10 +108,6 @@ def _ladder(lengths: Lengths) -> list[Setting]:
         Setting((LOWER_PERCENTILE, float(upper)), shortest, longest, 0)
         for upper, longest in zip(_PERCENTILES[changes], longests[changes], strict=True)
     ]
-
-
-def _step_of(ladder: list[Setting], percentile: float) -> int:
-    return next(i for i, setting in enumerate(ladder) if setting.percentiles[1] >= percentile)
 
 
 def _reserves(limits: Floats) -> list[float]:

@@ -1,20 +1,36 @@
-"""What a user must be told before relying on a learned policy."""
+"""How a learned policy did on the past, and what a user must be told before relying on it."""
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 from waitbound.booking.phrases import counted
 from waitbound.booking.policy import Policy
-from waitbound.history.learning.evidence import Evidence, percent
-from waitbound.history.learning.pace import has_pace
-from waitbound.history.learning.site import least_gap_minutes
+from waitbound.history.learning.site import has_pace, least_gap_minutes
 from waitbound.history.past import History
 from waitbound.history.past.lengths import RARE
+from waitbound.history.replay.metrics import Score, percent
 from waitbound.history.target import Target
 
 _ENOUGH_DAYS = 20
 _ENOUGH_BROKEN = 10
 """A rate is measured by its failures, and fewer than this say little."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    fitted: Score
+    """On the days that it was fitted to."""
+    standard_error: float
+    """Of that keep rate."""
+    held_out: Score | None
+    """Of a trial fit to the first two thirds of the days, on the last third."""
+    in_booked_order: Score | None
+    """If nobody may be reordered. None if the fit assumed that already."""
+    attainable: bool
+    """Whether any setting could be shown to meet the target."""
+    as_booked: bool = False
+    """Whether patients were replayed at their booked times, with the promises that hold there."""
 
 
 def warnings_for(history: History, policy: Policy, target: Target, evidence: Evidence) -> list[str]:

@@ -11,10 +11,9 @@ import yaml
 from waitbound.booking.names import folded
 from waitbound.booking.phrases import counted
 from waitbound.history.learning import RECOMMENDED, Learned
-from waitbound.history.learning.evidence import percent
 from waitbound.history.learning.site import keys_of, no_show_shares
 from waitbound.history.past.lengths import RARE
-from waitbound.history.replay.metrics import Score
+from waitbound.history.replay.metrics import Score, percent
 
 _SAFE_BARE = re.compile(r"[a-z][a-z_]{4,}")
 _REASONS = {

@@ -104,6 +104,11 @@ class History:
         sums = np.bincount(self.day_of, values.astype(float), len(self.days))
         return sums.astype(float)
 
+    def filled(self, values: Floats) -> Floats:
+        """The rows' values, with the one before it in its day in place of each NaN."""
+        known = ~np.isnan(values) | (self.positions == 0)
+        return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), 0))]
+
     def select(self, days: Sequence[int] | Ints) -> Self:
         """These days alone, in their original order."""
         chosen = np.zeros(len(self.days), bool)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from waitbound.history.past import Floats, History
-from waitbound.history.past.screening import DAY
+from waitbound.history.past.cleaning import DAY
 
 RARE = 30
 """An exam with fewer records than this borrows from the pool."""

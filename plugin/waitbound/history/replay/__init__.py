@@ -4,6 +4,7 @@ Patients come on time, and the next in the planned order takes the first free ro
 when it is due or when its rooms fall free, and goes before everyone who is not due before it.
 """
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +12,9 @@ import numpy as np
 
 from waitbound.history.past import Flags, Floats, Ints
 from waitbound.history.replay.resolved_policy import ResolvedPolicy
+
+Track = Callable[[range, str], Iterable[int]]
+"""Goes through the days of a task that has this name, perhaps showing progress."""
 
 _ROUNDING = 1e-6
 
@@ -49,6 +53,12 @@ class Replay:
     @cached_property
     def broken(self) -> Flags:
         return self.waits > self.promises + _ROUNDING
+
+    def by_limit(self) -> dict[float, Flags]:
+        """The patients who came, for each limit."""
+        return {
+            m: self.came & (self.limits == m) for m in np.unique(self.limits[self.came]).tolist()
+        }
 
     def kept(self, among: Flags | bool = True) -> float:
         """The share of promises kept, among the patients who came; 1 if there were none."""

@@ -3,16 +3,9 @@
 import numpy as np
 
 from waitbound.history.past import Floats, Ints
-from waitbound.history.replay import Timetable, empty_rooms, replay
+from waitbound.history.replay import Timetable, empty_rooms
 from waitbound.history.replay.resolved_policy import ResolvedPolicy
 from waitbound.history.replay.vectorized import booked_order
-from waitbound.history.target import Target, least
-
-_FACTORS = np.arange(50, 1001) / 100
-
-
-def has_booked_times(resolved: ResolvedPolicy) -> bool:
-    return bool(np.isnan(resolved.history.rows["booked_start"]).mean() < 0.5)
 
 
 def fixed_slots(
@@ -31,18 +24,6 @@ def bailey_welch(resolved: ResolvedPolicy, means: Floats) -> Timetable:
     rooms, times = resolved.rooms[history.day_of], _one_after_another(resolved, slots)
     early = times[np.maximum(0, np.arange(len(order)) - rooms)]
     return on_the_clock(resolved, order, np.where(history.positions < rooms, 0, early))
-
-
-def least_padding(
-    resolved: ResolvedPolicy, means: Floats, target: Target, *, paced: bool = False
-) -> float:
-    """The smallest factor, in steps of 0.01, with which fixed slots meet the target."""
-
-    def suffices(step: int) -> bool:
-        timetable = fixed_slots(resolved, means, _FACTORS[step], paced=paced)
-        return target.is_met(resolved.history, replay(resolved, timetable))
-
-    return float(_FACTORS[least(len(_FACTORS), suffices)])
 
 
 def on_the_clock(resolved: ResolvedPolicy, order: Ints, working_times: Floats) -> Timetable:

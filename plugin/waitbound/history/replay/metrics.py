@@ -54,6 +54,7 @@ class Score:
         waits = waits if len(waits) else np.zeros(1)
         last_third = 3 * history.positions + 1 >= 2 * history.sizes[history.day_of]
         reached = np.searchsorted(waits, np.arange(LONGEST_WAIT_CHARTED + 1) + 1e-9)
+        groups = replay.by_limit()
         return cls(
             days=len(history.days),
             patients=int(came.sum()),
@@ -66,14 +67,7 @@ class Score:
             idle_minutes=float(replay.idle.mean() / 60),
             overtime_minutes=float(replay.overtime.mean() / 60),
             day_length_minutes=float(replay.length.mean() / 60),
-            by_limit=tuple(
-                Limit(
-                    limit / 60,
-                    int((came & (group := replay.limits == limit)).sum()),
-                    replay.kept(group),
-                )
-                for limit in np.unique(replay.limits[came]).tolist()
-            ),
+            by_limit=tuple(Limit(m / 60, int(g.sum()), replay.kept(g)) for m, g in groups.items()),
             by_position=_by_position(history, replay),
             waited_over=tuple((1 - reached / len(waits)).tolist()),
         )
@@ -86,13 +80,11 @@ def _by_position(history: History, replay: Replay) -> tuple[Position, ...]:
     def mean(values: Floats) -> list[float]:
         return list((np.bincount(positions, values[replay.came]) / np.maximum(1, counts)).tolist())
 
-    broken, waits, gaps = (
-        mean(replay.broken.astype(float)),
-        mean(replay.waits / 60),
-        mean(replay.gaps / 60),
-    )
-    return tuple(
-        Position(i + 1, count, 1 - broken[i], waits[i], gaps[i])
-        for i, count in enumerate(counts.tolist())
-        if count
-    )
+    figures = (1.0 - replay.broken, replay.waits / 60, replay.gaps / 60)
+    columns = zip(counts.tolist(), *map(mean, figures), strict=True)
+    return tuple(Position(i + 1, *each) for i, each in enumerate(columns) if each[0])
+
+
+def percent(share: float) -> str:
+    """Rounded down, so that a rate just short of a target never looks as if it met it."""
+    return f"{int(share * 10_000 + 1e-6) / 100:.2f}%"

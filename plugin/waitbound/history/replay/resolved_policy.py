@@ -8,7 +8,7 @@ import numpy as np
 from waitbound.booking.pace import pace_factor
 from waitbound.booking.policy import ExamRange, Policy, look_up
 from waitbound.history.past import Floats, History, Ints
-from waitbound.history.past.screening import DAY, clock_seconds
+from waitbound.history.past.cleaning import DAY, clock_seconds
 
 
 class ResolvedPolicy:
@@ -74,6 +74,13 @@ class ResolvedPolicy:
             [[ends(look_up(t, exam)) for exam in self.history.exams] for t in tables]
         )
         return self.paced(*minutes[self._site_of_row, self.history.rows["exam"]].T)
+
+    def ranges_or_guesses(self, lengths: Floats) -> tuple[Floats, Floats]:
+        """`ranges`, with the policy's factors on each row's booked seconds where it has none."""
+        factors = [(s.length_factors.shortest, s.length_factors.longest) for s in self._sites]
+        guesses, known = np.array(factors)[self._site_of_row].T * lengths, self.ranges()
+        shortest, longest = np.where(np.isnan(known), guesses, known)
+        return shortest, longest
 
     def paced(self, shortest: Floats, longest: Floats) -> tuple[Floats, Floats]:
         """From each row's range in minutes, its seconds at the day's pace, as `plan` has them."""

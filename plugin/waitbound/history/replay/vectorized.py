@@ -17,9 +17,7 @@ from waitbound.history.replay.resolved_policy import ResolvedPolicy
 def booked_order(resolved: ResolvedPolicy) -> Ints:
     """By booked time. A patient without one stays behind the patient served before."""
     history = resolved.history
-    booked = resolved.booked
-    starts_run = ~np.isnan(booked) | (history.positions == 0)
-    filled = booked[np.maximum.accumulate(np.where(starts_run, np.arange(len(booked)), 0))]
+    filled = history.filled(resolved.booked)
     return np.lexsort((np.nan_to_num(filled, nan=-np.inf), history.day_of))
 
 
@@ -29,9 +27,7 @@ def as_booked(resolved: ResolvedPolicy) -> Timetable:
     booked, started = resolved.booked, resolved.from_opening(history.rows["start"])
     order = booked_order(resolved)
     times = np.where(np.isnan(booked), started, booked)[order]
-    times[history.firsts] = np.nan_to_num(times[history.firsts])
-    for _, places in history.columns[1:]:
-        times[places] = np.where(np.isnan(times[places]), times[places - 1], times[places])
+    times = np.nan_to_num(history.filled(times))
     by_time = np.lexsort((times, history.day_of))
     return Timetable(order[by_time], times[by_time])
 
@@ -102,9 +98,8 @@ def promise_what_holds(
     """The timetable with the promises that `relax` would make: the limit, or as much more as the
     patient's worst wait and reserve take, in whole minutes."""
     limits = resolved.limits[timetable.order]
-    needed = worst_waits(resolved, timetable, longest) + np.minimum(
-        reserve[timetable.order], limits
-    )
+    held = np.minimum(reserve[timetable.order], limits)
+    needed = worst_waits(resolved, timetable, longest) + held
     promises = np.where(needed > limits + 1e-6, np.ceil(needed / 60 - 1e-6) * 60, limits)
     return replace(timetable, promises=promises)
 

@@ -53,9 +53,11 @@ class HistoryTableAdapter:
     """One row for each exam, with its start and end or its duration."""
 
     def detect(self, data: bytes) -> bool:
+        """Whether this is a workbook or separated text."""
         return looks_like_table(data)
 
     def read(self, files: Iterable[File], policy: Policy) -> Iterator[Entry]:
+        """A record for each row."""
         for name, data in files:
             try:
                 yield from _Rows(name, Table(data, LAYOUT, policy.formats), policy)

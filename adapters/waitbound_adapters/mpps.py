@@ -69,11 +69,13 @@ class MppsAdapter:
     """The paper's source of exam lengths. They cover scanning alone, without set-up."""
 
     def detect(self, data: bytes) -> bool:
+        """Whether this is a DICOM file."""
         # Without the preamble, a data set starts with one of its lowest groups, little-endian.
         bare = data[:2] in (b"\2\0", b"\x08\0", b"\0\0") and b"\x40\0\x52\2" in data
         return data[128:132] == b"DICM" or bare
 
     def read(self, files: Iterable[File], policy: Policy) -> Iterator[Record | Unusable]:
+        """A record for each step."""
         steps: dict[str, _Step] = {}
         for name, data in files:
             if importlib.util.find_spec("pydicom") is None:

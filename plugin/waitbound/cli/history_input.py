@@ -54,6 +54,7 @@ def read_history(
 
 
 def warn(warnings: Iterable[str]) -> None:
+    """Print each on standard error."""
     for text in warnings:
         typer.echo(f"waitbound: {printable(text).plain}", err=True)
 

@@ -1,1 +1,1 @@
-"""Past exams: duration ranges, calibration, replay and rival schedules."""
+"""Past visits: read them, replay them, fit a policy to them, and compare schedules."""

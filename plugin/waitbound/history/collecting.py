@@ -66,6 +66,7 @@ def collect(
 
 
 def describe(left_out: Sequence[LeftOut]) -> str:
+    """What was left out, in one line."""
     return "; ".join(f"{o.reason}: {o.records}, first at {o.first}" for o in left_out)
 
 

@@ -15,6 +15,8 @@ Moment = dt.datetime | dt.time
 
 
 class File(NamedTuple):
+    """A file's bytes, and its name for messages."""
+
     name: str
     data: bytes
 

@@ -17,6 +17,7 @@ _FALLBACK = "table"
 
 @cache
 def adapters() -> dict[str, HistoryAdapter]:
+    """The installed history adapters, in the order in which they are asked."""
     found = sorted(entry_points(group=GROUP), key=lambda p: (p.name == _FALLBACK, p.name))
     return {point.name: point.load()() for point in found}
 

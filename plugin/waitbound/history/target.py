@@ -15,6 +15,8 @@ _ONE_BAD_DAY = 3
 
 @dataclass(frozen=True)
 class Target:
+    """The share of promises that a fit must keep."""
+
     keep_rate: float = 0.99
     margin: float = 1.0
     """Standard errors by which the replayed rate must clear `keep_rate`."""
@@ -30,6 +32,7 @@ class Target:
         )
 
     def is_met(self, history: History, replay: Replay) -> bool:
+        """Whether the replay clears the keep rate by the margin."""
         return self.assured(history, replay) >= self.keep_rate - 1e-12
 
 

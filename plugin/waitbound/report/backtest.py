@@ -32,7 +32,7 @@ _SECONDS_BETWEEN_LINES = 5
 
 
 def cells(score: Score) -> list[str]:
-    """Under `HEADINGS`."""
+    """The figures of a score, as text to go under `HEADINGS`."""
     minutes = (
         score.mean_wait_minutes,
         score.p99_wait_minutes,
@@ -44,6 +44,7 @@ def cells(score: Score) -> list[str]:
 
 
 def extent(backtest: Backtest) -> str:
+    """The days and patients that were replayed, in words."""
     history = backtest.history
     days, patients = counted(len(history.days), "day"), counted(history.patients, "patient")
     return f"{days}, from {history.days[0].label} to {history.days[-1].label}; {patients}"
@@ -97,6 +98,7 @@ def kept_by_position(backtest: Backtest) -> dict[str, list[str]]:
 
 
 def print_backtest(backtest: Backtest, out: Console) -> None:
+    """Print the tables and the verdict."""
     figures = zip(*(cells(row.score) for row in backtest.rows), strict=True)
     out.print(printable(f"Replayed {extent(backtest)}", "bold"), soft_wrap=True)
     for title, columns in (
@@ -187,6 +189,7 @@ def learned_json(learned: Learned) -> dict[str, Any]:
 def with_progress(
     days: range, task: str, now: Callable[[], float] = time.monotonic
 ) -> Iterator[int]:
+    """A `Track` for standard error: a bar on a terminal, and otherwise a line now and then."""
     if sys.stderr.isatty():
         yield from track(days, task, console=Console(stderr=True), transient=True)
         return

@@ -18,6 +18,7 @@ _Points = Sequence[tuple[float, float]]
 
 
 def backtest_page(backtest: Backtest) -> str:
+    """The page, as HTML."""
     return render_page(
         "backtest.html",
         backtest=backtest,
@@ -31,6 +32,8 @@ def backtest_page(backtest: Backtest) -> str:
 
 @dataclass(frozen=True)
 class Plot:
+    """A plot, in the coordinates of the page."""
+
     title: str
     x_label: str
     y_label: str

@@ -25,6 +25,8 @@ _FACTORS = np.arange(50, 1001) / 100
 
 @dataclass(frozen=True)
 class Options:
+    """What a backtest fits, and which baselines it adds."""
+
     target: Target = field(default_factory=Target)
     """For whatever is fitted on earlier days."""
     pace: bool = True
@@ -50,6 +52,8 @@ class Row:
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
+    """The result of a backtest: a row for each way to schedule the same days."""
+
     history: History
     """The days that were replayed."""
     rows: tuple[Row, ...]

@@ -19,11 +19,14 @@ _MIDNIGHT = dt.datetime(2001, 1, 1, tzinfo=dt.UTC)
 
 
 def untracked(days: range, _task: str) -> range:
+    """A `Track` that shows nothing."""
     return days
 
 
 @dataclass(frozen=True)
 class PastPlans:
+    """What the planner made of past days."""
+
     planned: list[int]
     """The days that got a plan. The timetable is for these alone."""
     timetable: Timetable

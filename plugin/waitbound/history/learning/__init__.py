@@ -38,6 +38,8 @@ _FEWEST_DAYS_FOR_A_TRIAL = 6
 
 @dataclass(frozen=True)
 class Method:
+    """How a policy is fitted."""
+
     target: Target = field(default_factory=Target)
     percentiles: tuple[float, float] | None = None
     """Read the ranges off at these, and fit nothing."""
@@ -49,6 +51,8 @@ class Method:
 
 @dataclass(frozen=True, eq=False)
 class Learned:
+    """A fitted policy, with what it was fitted to and the evidence for it."""
+
     policy: Policy
     given: Policy
     history: History

@@ -19,6 +19,8 @@ _ENOUGH_BROKEN = 10
 
 @dataclass(frozen=True)
 class Evidence:
+    """The replays that a learned policy rests on."""
+
     fitted: Score
     """On the days that it was fitted to."""
     standard_error: float
@@ -34,6 +36,7 @@ class Evidence:
 
 
 def warnings_for(history: History, policy: Policy, target: Target, evidence: Evidence) -> list[str]:
+    """The reasons to doubt a learned policy, as sentences."""
     return [
         *_about_the_data(history, target),
         *_about_the_rate(target, evidence),

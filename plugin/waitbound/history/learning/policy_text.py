@@ -36,6 +36,7 @@ _Dumper.add_representer(str, _Dumper.represent_str)
 
 
 def policy_text(learned: Learned) -> str:
+    """The policy as YAML, with its evidence and the reason for each key in comments."""
     keys = keys_of(learned.policy)
     # Each block takes the keys that it explains. The rest follow as they were given.
     blocks = ["\n".join(block(learned, keys)) for block in (_site, _promise, _moves, _exams)]

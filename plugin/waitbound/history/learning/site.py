@@ -25,6 +25,7 @@ def keys_of(policy: Policy) -> dict[str, Any]:
 
 
 def with_keys(policy: Policy, keys: dict[str, Any]) -> Policy:
+    """The policy with these keys in place of its own."""
     return Policy.model_validate(keys_of(policy) | keys)
 
 
@@ -93,6 +94,7 @@ def with_pace(policy: Policy, history: History | None) -> Policy:
 
 
 def has_pace(policy: Policy) -> bool:
+    """Whether the site or any resource has a pace."""
     return any(site.pace for site in (policy, *policy.resources.values()))
 
 

@@ -33,6 +33,8 @@ ROW = np.dtype(
 
 
 class PastDay(NamedTuple):
+    """One resource on one day."""
+
     label: Label
     resource: str | None
 
@@ -47,7 +49,7 @@ class LeftOut(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """`rows` holds the days one after another, oldest first, each in the order served."""
+    """Past days. `rows` holds them one after another, oldest first, each in the order served."""
 
     rows: NDArray[np.void]
     days: tuple[PastDay, ...]
@@ -67,6 +69,7 @@ class History:
 
     @cached_property
     def day_of(self) -> Ints:
+        """Each row's day."""
         return np.repeat(np.arange(len(self.days)), self.sizes)
 
     @cached_property
@@ -97,6 +100,7 @@ class History:
         return int(self.rows["came"].sum())
 
     def span(self, day: int) -> slice:
+        """The rows of one day."""
         return slice(self.firsts[day], self.firsts[day] + self.sizes[day])
 
     def per_day(self, values: NDArray[np.generic]) -> Floats:

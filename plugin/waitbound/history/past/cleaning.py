@@ -122,6 +122,8 @@ class Names(dict[str | None, int]):
 
 
 class Columns:
+    """Gathers records into the rows of a history."""
+
     def __init__(self, policy: Policy) -> None:
         self._site = cache(policy.for_resource)
         self._default = policy.default_resource
@@ -138,6 +140,7 @@ class Columns:
         self.in_utc = False
 
     def add(self, record: Record, seconds: float) -> None:
+        """Add a record whose exam took this long."""
         resource = self._resources.spellings[self._resources[record.resource or self._default]]
         start, booked = (self._local(m, resource) for m in (record.start, record.booked_start))
         label = self._label(record, resource, booked or start)
@@ -159,11 +162,13 @@ class Columns:
             self._flush()
 
     def rows(self) -> NDArray[np.void]:
+        """All the rows. Call it once, after the last record."""
         self._flush()
         rows, self._chunks = np.concatenate(self._chunks), []
         return rows
 
     def place(self, row: int) -> str:
+        """Where a row came from."""
         return self._places[row // _CHUNK].split("\0")[row % _CHUNK]
 
     def _zone(self, resource: str | None) -> dt.tzinfo | None:
@@ -201,6 +206,7 @@ class Columns:
 
 
 def place_of(entry: Record | Unusable) -> str:
+    """The file, and the place in it, for a message."""
     return f"{entry.file}: {entry.place}" if entry.place else entry.file
 
 

@@ -44,6 +44,7 @@ class Lengths:
 
     @property
     def means(self) -> Floats:
+        """Each exam's mean length."""
         own = np.array([x.mean() if len(x) else 0 for x in self._own])
         pooled = self._levels * self._spread.mean()
         return np.asarray(self._weights * own + (1 - self._weights) * pooled)

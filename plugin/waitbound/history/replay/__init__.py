@@ -52,6 +52,7 @@ class Replay:
 
     @cached_property
     def broken(self) -> Flags:
+        """Those who waited longer than promised."""
         return self.waits > self.promises + _ROUNDING
 
     def by_limit(self) -> dict[float, Flags]:
@@ -84,6 +85,7 @@ def after_break(free: Floats, begins: Floats, lasts: Floats, rooms: Floats) -> F
 
 
 def replay(resolved: ResolvedPolicy, timetable: Timetable) -> Replay:
+    """What would have happened under this timetable."""
     rows = resolved.history.rows
     return _serve(resolved, timetable, rows["came"], rows["seconds"])
 

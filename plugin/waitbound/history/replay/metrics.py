@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from waitbound.history.past import Floats, History
+from waitbound.history.past import History
 from waitbound.history.replay import Replay
 
 LONGEST_WAIT_CHARTED = 90
@@ -13,6 +14,8 @@ LONGEST_WAIT_CHARTED = 90
 
 @dataclass(frozen=True)
 class Position:
+    """The figures for one position in the day, counted from 1."""
+
     position: int
     patients: int
     kept: float
@@ -22,6 +25,8 @@ class Position:
 
 @dataclass(frozen=True)
 class Limit:
+    """The promises kept among the patients with one limit."""
+
     max_wait_minutes: float
     patients: int
     kept: float
@@ -29,7 +34,7 @@ class Limit:
 
 @dataclass(frozen=True)
 class Score:
-    """Idle time, overtime and day length are means over the days."""
+    """The figures of one replay. Idle time, overtime and day length are means over the days."""
 
     days: int
     patients: int
@@ -50,6 +55,7 @@ class Score:
 
     @classmethod
     def of(cls, history: History, replay: Replay) -> Self:
+        """The figures of a replay of these days."""
         came, waits = replay.came, np.sort(replay.waits[replay.came]) / 60
         waits = waits if len(waits) else np.zeros(1)
         last_third = 3 * history.positions + 1 >= 2 * history.sizes[history.day_of]
@@ -77,7 +83,7 @@ def _by_position(history: History, replay: Replay) -> tuple[Position, ...]:
     positions = history.positions[replay.came]
     counts = np.bincount(positions)
 
-    def mean(values: Floats) -> list[float]:
+    def mean(values: NDArray[np.floating]) -> list[float]:
         return list((np.bincount(positions, values[replay.came]) / np.maximum(1, counts)).tolist())
 
     figures = (1.0 - replay.broken, replay.waits / 60, replay.gaps / 60)

@@ -28,6 +28,8 @@ _GAP = 1e-7
 
 @dataclass(frozen=True)
 class Comparison:
+    """A model's schedule for one instance."""
+
     schedule: Schedule
     cost: float
     """The model's own objective, worked out from the schedule."""
@@ -196,6 +198,7 @@ class PaperModels:
         )
 
     def sample_average(self, lengths: Lengths, count: int, seed: int) -> tuple[Timetable, int]:
+        """The same for SAA-RWTG, with `count` samples of each length."""
         resolved, random = self._resolved, np.random.default_rng(seed)
 
         def solve(instance: Instance, rows: slice) -> Comparison:

@@ -41,6 +41,7 @@ class ResolvedPolicy:
         self.pace = np.array(factors, float)[history.day_of]
 
     def site(self, day: int) -> Policy:
+        """The policy for a day's resource."""
         return self._sites[int(self._site_of_day[day])]
 
     def round_up(self, times: Floats, days: Ints) -> Floats:
@@ -49,6 +50,7 @@ class ResolvedPolicy:
         return np.ceil((times + opens - 1e-6) / grid) * grid - opens
 
     def round_down(self, times: Floats, days: Ints) -> Floats:
+        """The same, downwards."""
         return self.round_up(times - self.grid[days] + 1e-3, days)
 
     def from_opening(self, clock: Floats) -> Floats:

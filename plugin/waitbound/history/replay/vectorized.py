@@ -95,8 +95,7 @@ def quick_plan(
 def promise_what_holds(
     resolved: ResolvedPolicy, timetable: Timetable, longest: Floats, reserve: Floats
 ) -> Timetable:
-    """The timetable with the promises that `relax` would make: the limit, or as much more as the
-    patient's worst wait and reserve take, in whole minutes."""
+    """The timetable with `relax`'s promises: the limit, or else worst wait plus reserve."""
     limits = resolved.limits[timetable.order]
     held = np.minimum(reserve[timetable.order], limits)
     needed = worst_waits(resolved, timetable, longest) + held

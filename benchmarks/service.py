@@ -6,10 +6,8 @@ Run as `python -m benchmarks.service`. The exit status is 1 if a target is misse
 import argparse
 import datetime as dt
 import json
-import pickle
 import random
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
@@ -19,11 +17,15 @@ from pathlib import Path
 import psutil
 
 from tests.kafka.broker import Broker
-from tests.kafka.replica import clean_environment
 from tests.kafka.site import STRUCTURED, Site
 from tests.kafka.waiting import until
 from tests.service.days import day, event, published
+from waitbound.booking.policy import Policy
+from waitbound.messaging.records import Record
+from waitbound.service.handler import RecordHandler
+from waitbound.service.settings import Settings
 
+TARGET_DAYS_A_SECOND = 20
 BOOKINGS = 40
 MB = 10**6
 
@@ -70,34 +72,36 @@ def answers(site, days):
     return {encoded(given): found[given["resource"], given["date"]] for given in days}
 
 
+def rate_without_kafka(days):
+    """Days a second for the worker's job alone: the most that a replica could reach."""
+    handler = RecordHandler(Settings.model_construct(notify_past=True), Policy())
+    started = time.perf_counter()
+    for given in days:
+        handler.open(Record("booking", None, encoded(given)))
+        assert len(handler.run(0).guarantees) == BOOKINGS
+    return len(days) / (time.perf_counter() - started)
+
+
 def throughput_round(broker, directory, days):
-    """The service's rate, the bare loop's rate, and the service's memory as it went."""
+    """The service's rate, the rate without Kafka, and the service's memory as it went."""
     memory = []
     with Site(broker, directory) as site:
         load(site, days)
         replica = site.serve().until_ready()
         ours = rate(site, days, lambda: memory.append(resident(replica)))
-        (directory / "answers").write_bytes(pickle.dumps(answers(site, days)))
-    with Site(broker, directory) as site:
-        load(site, days)
-        command = [sys.executable, "-m", "benchmarks.bare_loop", directory / "answers"]
-        with subprocess.Popen(command, env=clean_environment(site.environment())) as loop:
-            try:
-                return ours, rate(site, days), memory
-            finally:
-                loop.kill()
+    return ours, rate_without_kafka(days), memory
 
 
 def throughput(broker, directory, days, rounds):
     results = [throughput_round(broker, directory, days) for _ in range(rounds)]
-    for ours, bare, _ in results:
-        print(f"  service {ours:.0f} days/s, bare loop {bare:.0f} days/s: {ours / bare:.2f}")
-    ratio = statistics.median(ours / bare for ours, bare, _ in results)
+    for ours, alone, _ in results:
+        print(f"  service {ours:.0f} days/s; without Kafka {alone:.0f} days/s")
+    median = statistics.median(ours for ours, *_ in results)
     peak = max(max(memory) for *_, memory in results)
     growth = max(memory[-1] - memory[len(memory) // 4] for *_, memory in results)
-    print(f"  median ratio {ratio:.2f}; at most {peak / MB:.0f} MB with the worker")
+    print(f"  median {median:.0f} days/s; at most {peak / MB:.0f} MB with the worker")
     print(f"  growth over the last three quarters of a round: at most {growth / MB:.1f} MB")
-    return ratio >= 1 / 3 and peak < 500 * MB and growth < 0.05 * peak
+    return median >= TARGET_DAYS_A_SECOND and peak < 500 * MB and growth < 0.05 * peak
 
 
 def soak(broker, directory, days, kills, seed):

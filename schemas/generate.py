@@ -15,11 +15,11 @@ from waitbound.booking.day import Day
 from waitbound.booking.notification import WaitGuarantee, Withdrawal
 from waitbound.booking.plan import Plan
 from waitbound.booking.policy import Policy
-from waitbound.service import dead_letter
-from waitbound.service.desk import Desk
-from waitbound.service.outcomes import Output
-from waitbound.service.record import Record
+from waitbound.messaging import dead_letters
+from waitbound.messaging.records import Record
+from waitbound.service.handler import RecordHandler
 from waitbound.service.settings import Settings
+from waitbound.service.tasks import Output
 
 HERE = Path(__file__).parent
 SETTINGS = Settings.model_construct(kafka_bootstrap_servers="")
@@ -88,9 +88,9 @@ def _from_ris(type_: str, data: object) -> dict[str, Any]:
 
 
 def _answer(event: dict[str, Any]) -> Output:
-    desk = Desk(SETTINGS, Policy())
-    desk.open(Record(_BOOKING, None, json.dumps(event).encode()))
-    output = desk.do(0)
+    handler = RecordHandler(SETTINGS, Policy())
+    handler.open(Record(_BOOKING, None, json.dumps(event).encode()))
+    output = handler.run(0)
     assert isinstance(output, Output), output
     return output
 
@@ -156,12 +156,12 @@ def _message(type_: str, example: object) -> dict[str, Any]:
 
 def _dead_letter() -> dict[str, Any]:
     headers = {
-        dead_letter.REASON: "A code, such as bad_input.",
-        dead_letter.CAUSE: "The place and the cause, without any value from the record.",
-        dead_letter.TOPIC: "The original's topic.",
-        dead_letter.PARTITION: "The original's partition.",
-        dead_letter.OFFSET: "The original's offset.",
-        dead_letter.OMITTED: "Present if the key and the value were too large to keep.",
+        dead_letters.REASON: "A code, such as bad_input.",
+        dead_letters.CAUSE: "The place and the cause, without any value from the record.",
+        dead_letters.TOPIC: "The original's topic.",
+        dead_letters.PARTITION: "The original's partition.",
+        dead_letters.OFFSET: "The original's offset.",
+        dead_letters.OMITTED: "Present if the key and the value were too large to keep.",
     }
     described = {name: {"type": "string", "description": text} for name, text in headers.items()}
     return {

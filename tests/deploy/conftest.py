@@ -7,7 +7,8 @@ import pytest
 
 from tests.deploy.chart import Chart
 from tests.environment import CACHE, unavailable
-from waitbound.service.settings import PREFIX, load_settings, unknown_variables
+from waitbound.messaging.settings import PREFIX
+from waitbound.service.settings import Settings
 
 HELM_MODULE = "helm.sh/helm/v4/cmd/helm@v4.3.2"
 
@@ -56,8 +57,8 @@ def settings_from(monkeypatch):
             monkeypatch.delenv(name)
         for name, value in variables.items():
             monkeypatch.setenv(name, value)
-        assert unknown_variables() == []
-        return load_settings()
+        assert Settings.unknown_variables() == []
+        return Settings.load()
 
     return load
 

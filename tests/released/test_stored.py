@@ -12,8 +12,8 @@ import pytest
 
 from waitbound.booking.plan import Plan
 from waitbound.booking.policy import load_policy
-from waitbound.service.desk import Desk
-from waitbound.service.record import Record
+from waitbound.messaging.records import Record
+from waitbound.service.handler import RecordHandler
 from waitbound.service.settings import Settings
 
 STORED = Path(__file__).with_name("stored")
@@ -21,11 +21,11 @@ STORED = Path(__file__).with_name("stored")
 
 def answer(name):
     """The plan's event, if any, and the patients' events that the service gives for a file."""
-    desk = Desk(Settings.model_construct(), load_policy(STORED / "policy.yaml"))
+    handler = RecordHandler(Settings.model_construct(), load_policy(STORED / "policy.yaml"))
     headers = (("type", b"day-booking-closed"),) if name == "day.json" else ()
-    contents = desk.open(Record("booking", b"CT-2", (STORED / name).read_bytes(), headers))
+    contents = handler.open(Record("booking", b"CT-2", (STORED / name).read_bytes(), headers))
     assert (len(contents.tasks), contents.faults) == (1, ())
-    output = desk.do(0)
+    output = handler.run(0)
     told = [json.loads(record.value) for record in (*output.withdrawals, *output.guarantees)]
     return output.plan and json.loads(output.plan.value), told
 

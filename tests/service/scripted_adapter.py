@@ -24,7 +24,6 @@ class ScriptedAdapter:
         days = json.loads(data)
         if days == "crash":
             os._exit(70)
-        time.sleep(sum(day.get("script", {}).get("sleep_reading", 0) for day in days))
         sources = (SourceDay(Day(**day), CONTENT_TYPE, json.dumps(day).encode()) for day in days)
         return Reading(days=tuple(sources))
 

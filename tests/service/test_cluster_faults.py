@@ -35,9 +35,9 @@ def test_a_replica_that_joins_or_leaves_during_a_solve_waits_for_it(site):
     assert len(joining.workers) == len(leaving.workers) == 1
 
 
-def test_days_that_were_begun_early_are_served_once_after_a_rebalance(site):
-    gate, held, early = HeldDay(site, "GATE"), HeldDay(site), HeldDay(site, "EARLY")
-    for each in (gate, held, early):
+def test_days_that_wait_behind_the_one_in_hand_are_served_once_after_a_rebalance(site):
+    gate, held, behind = HeldDay(site, "GATE"), HeldDay(site), HeldDay(site, "BEHIND")
+    for each in (gate, held, behind):
         site.send(scripted(each.day))
     site.send(event(day("LAST")))
     first = serve_scripted(site)
@@ -47,12 +47,12 @@ def test_days_that_were_begun_early_are_served_once_after_a_rebalance(site):
     serve_scripted(site)
     first.until_logged("rebalance waits for the day in hand")
     held.release()
-    early.until_attempt(2)  # the first is thrown away
-    early.release()
+    behind.until_attempt()
+    behind.release()
     site.settle()
 
-    assert_served(site, gate.day, held.day, early.day, day("LAST"))
-    assert (len(held.workers), dead_letters(site)) == (1, [])
+    assert_served(site, gate.day, held.day, behind.day, day("LAST"))
+    assert (len(held.workers), len(behind.workers), dead_letters(site)) == (1, 1, [])
 
 
 def test_a_replica_that_was_frozen_out_of_the_group_only_repeats_itself(site):

@@ -6,9 +6,10 @@ import pytest
 from tests.environment import ROOT
 from waitbound.booking.errors import InputError
 from waitbound.booking.policy import Policy
-from waitbound.service.connection import security_options
+from waitbound.messaging.connection import security_options
+from waitbound.messaging.settings import variable
 from waitbound.service.metrics import Metrics
-from waitbound.service.settings import Settings, load_settings, unknown_variables, variable
+from waitbound.service.settings import Settings
 from waitbound.service.worker import longest_time_limit
 
 MANUAL = ROOT / "docs" / "service.md"
@@ -22,7 +23,7 @@ def load(monkeypatch):
     def load(**settings):
         for name, value in ({"kafka_bootstrap_servers": "127.0.0.1:1"} | settings).items():
             monkeypatch.setenv(variable(name), str(value))
-        return load_settings()
+        return Settings.load()
 
     return load
 
@@ -62,7 +63,7 @@ def test_a_wrong_setting_is_named(load, settings, message):
 
 def test_a_misspelt_variable_is_noticed(load):
     load(kafka_groupid="x", policy="policy.yaml")
-    assert unknown_variables() == ["WAITBOUND_KAFKA_GROUPID"]
+    assert Settings.unknown_variables() == ["WAITBOUND_KAFKA_GROUPID"]
 
 
 def test_the_poll_interval_allows_for_the_slowest_resource_or_is_refused(load):

@@ -1,4 +1,4 @@
-"""The worker begins the next record early. No day may get another day's answer, or its fault."""
+"""The worker's process, without a broker. No day may get another day's answer, or its fault."""
 
 import asyncio
 import json
@@ -10,10 +10,10 @@ import pytest
 from tests.service.days import day
 from tests.service.scripts import HeldDay, install_adapter, scripted
 from waitbound.booking.policy import Policy
-from waitbound.service.membership import LeavingError
+from waitbound.messaging.consumer_group import LeavingError
+from waitbound.messaging.errors import SetAsideError
+from waitbound.messaging.records import Record
 from waitbound.service.metrics import Metrics
-from waitbound.service.outcomes import SetAsideError
-from waitbound.service.record import Record
 from waitbound.service.settings import Settings
 from waitbound.service.worker import Worker
 
@@ -43,62 +43,45 @@ def record(*days):
     return Record("booking", None, json.dumps(scripted(*days)).encode(), ())
 
 
-async def planned(worker, given, then=None):
+async def planned(worker, given):
     """The resource of each plan that answers the record."""
     tasks = (await worker.open(given)).tasks
-    outputs = [await worker.do(given, index, 30, then=then) for index in range(len(tasks))]
+    outputs = [await worker.run(given, index, 30) for index in range(len(tasks))]
     return [json.loads(output.plan.value)["data"]["resource"] for output in outputs]
 
 
-def test_the_next_record_is_begun_after_the_last_day_and_planned_once(place):
+def test_a_record_that_is_left_half_done_answers_no_other(place):
     async def run():
-        held = HeldDay(place)
-        first, second = record(day("A"), day("B")), record(held.day, day("C"))
         async with worker_in(place) as worker:
-            assert await planned(worker, first, then=second) == ["A", "B"]
-            held.until_attempt()
-            held.release()
-            assert await planned(worker, second) == ["HELD", "C"]
-        assert len(held.workers) == 1
+            await worker.open(left := record(day("A"), day("LEFT")))
+            await worker.run(left, 0, 30)
+            assert await planned(worker, record(day("B"), day("C"))) == ["B", "C"]
 
     asyncio.run(run())
 
 
-def test_a_record_whose_turn_never_comes_answers_no_other_whether_it_is_quick_or_hangs(place):
-    async def run():
-        dropped = [record(day("DROPPED")), record(), record(HeldDay(place).day)]
-        async with worker_in(place) as worker:
-            for each in dropped:
-                assert await planned(worker, record(day("A")), then=each) == ["A"]
-                assert await planned(worker, record(day("B"))) == ["B"]
-
-    asyncio.run(run())
-
-
-def test_a_next_record_that_kills_the_worker_alone_takes_the_blame(place):
+def test_a_record_that_kills_the_worker_alone_takes_the_blame(place):
     async def run():
         attempts = place.directory / "attempts"
         deadly = record(day("DEADLY", script={"crash": True, "attempts": str(attempts)}))
         async with worker_in(place) as worker:
-            assert await planned(worker, record(day("A")), then=deadly) == ["A"]
-            await asyncio.sleep(0.5)  # so that it has died before its turn
+            assert await planned(worker, record(day("A"))) == ["A"]
             with pytest.raises(SetAsideError, match="status 70, in attempt 2 of 2"):
-                await planned(worker, deadly, then=(last := record(day("B"))))
-            assert await planned(worker, last) == ["B"]
+                await planned(worker, deadly)
+            assert await planned(worker, record(day("B"))) == ["B"]
         assert len(attempts.read_text().split()) == 2
 
     asyncio.run(run())
 
 
-def test_after_a_slow_reading_a_rebalance_need_not_wait_for_the_solve_too(place):
+def test_after_the_reading_a_rebalance_need_not_wait_for_the_solve_too(place):
     async def run():
         held = HeldDay(place)
-        held.day["script"]["sleep_reading"] = 0.2
         async with worker_in(place) as worker:
             await worker.open(given := record(held.day))
             place.leaving = True
             with pytest.raises(LeavingError):
-                await worker.do(given, 0, 30)
+                await worker.run(given, 0, 30)
             await asyncio.sleep(0.2)
         assert held.workers == []
 

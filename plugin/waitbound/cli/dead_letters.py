@@ -10,8 +10,8 @@ from waitbound.cli.kafka_faults import kafka_faults
 from waitbound.cli.options import AsJson
 
 if TYPE_CHECKING:
-    from waitbound.service.dead_letter import DeadLetter
-    from waitbound.service.settings import Settings
+    from waitbound.messaging.dead_letters import DeadLetter
+    from waitbound.messaging.settings import KafkaSettings
 
 _LINES = (("{id}  {time}  {reason}  key {key}, from {topic} {origin}", "bold"), ("    {cause}", ""))
 
@@ -34,19 +34,19 @@ Resend = Annotated[
 
 def dead_letters(resend: Resend = None, as_json: AsJson = False) -> None:
     """List the records that were set aside, with their causes, or send chosen ones again."""
-    from waitbound.service.logs import silence_logs
-    from waitbound.service.running import run_to_end
-    from waitbound.service.settings import load_settings
+    from waitbound.messaging.running import run_to_end
+    from waitbound.messaging.settings import KafkaSettings
+    from waitbound.web.logs import silence_logs
 
     silence_logs()
     with kafka_faults():
-        settings = load_settings()
+        settings = KafkaSettings.load()
         run_to_end(_resend(settings, resend, as_json) if resend else _list(settings, as_json))
 
 
-async def _list(settings: "Settings", as_json: bool) -> None:
+async def _list(settings: "KafkaSettings", as_json: bool) -> None:
+    from waitbound.messaging.dead_letters import all_dead_letters
     from waitbound.report.terminal import console, printable
-    from waitbound.service.dead_letter_topic import all_dead_letters
 
     listed = [_facts(letter) async for letter in all_dead_letters(settings)]
     out = console()
@@ -62,10 +62,10 @@ async def _list(settings: "Settings", as_json: bool) -> None:
         typer.echo(f"Dead letters on {settings.dead_letter_topic}: {len(listed)}.{again}")
 
 
-async def _resend(settings: "Settings", ids: list[str], as_json: bool) -> None:
-    from waitbound.service.dead_letter_topic import original_of
-    from waitbound.service.record import Position
-    from waitbound.service.sending import send_each
+async def _resend(settings: "KafkaSettings", ids: list[str], as_json: bool) -> None:
+    from waitbound.messaging.dead_letters import original_of
+    from waitbound.messaging.producer import send_each
+    from waitbound.messaging.records import Position
 
     chosen = list(dict.fromkeys(Position(*map(int, each.split(":"))) for each in ids))
     # All are fetched first, so that a mistyped id sends nothing.
@@ -81,7 +81,7 @@ async def _resend(settings: "Settings", ids: list[str], as_json: bool) -> None:
 
 
 def _facts(letter: "DeadLetter") -> dict[str, Any]:
-    from waitbound.service.dead_letter import CAUSE, REASON, TOPIC
+    from waitbound.messaging.dead_letters import CAUSE, REASON, TOPIC
 
     record = letter.record
     return {

@@ -16,11 +16,10 @@ def demo(as_json: AsJson = False) -> None:
     from waitbound.booking import sample
     from waitbound.booking.policy import load_policy
     from waitbound.cli.days import print_json, read_days
+    from waitbound.messaging.running import run_to_end
     from waitbound.report.terminal import console, print_plan
-    from waitbound.service.demonstration import demo_settings, round_trip
-    from waitbound.service.embedded_broker import embedded_broker
-    from waitbound.service.logs import silence_logs
-    from waitbound.service.running import run_to_end
+    from waitbound.service.demo import demo_settings, embedded_broker, round_trip
+    from waitbound.web.logs import silence_logs
 
     silence_logs()
     out = console()

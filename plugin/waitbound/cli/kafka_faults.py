@@ -16,8 +16,7 @@ def kafka_faults() -> Iterator[None]:
     """One line on standard error. Exit status 2 for a wrong setting, and 1 for the brokers."""
     from aiokafka.errors import KafkaError
 
-    from waitbound.service.connection import UnreachableError
-    from waitbound.service.outcomes import GiveUpError, SetAsideError
+    from waitbound.messaging.errors import GiveUpError, SetAsideError, UnreachableError
 
     try:
         with faults_in(None):

@@ -27,12 +27,13 @@ def send(
     """Publish each day in a file as a day-booking-closed event, in the file's own format."""
     from waitbound.booking.policy import load_policy
     from waitbound.cli.days import print_json, read_days, report_leftovers
+    from waitbound.messaging.events import day_record
+    from waitbound.messaging.producer import send_each
+    from waitbound.messaging.records import Position
+    from waitbound.messaging.running import run_to_end
+    from waitbound.messaging.settings import KafkaSettings
     from waitbound.report.terminal import console, printable
-    from waitbound.service.logs import silence_logs
-    from waitbound.service.record import Position
-    from waitbound.service.running import run_to_end
-    from waitbound.service.sending import day_record, send_each
-    from waitbound.service.settings import load_settings
+    from waitbound.web.logs import silence_logs
 
     silence_logs()
     with faults_in(policy):
@@ -40,7 +41,7 @@ def send(
     reading = read_days(file, format_, rules)
     refused = report_leftovers(reading, file)
     with faults_in(None):
-        settings = load_settings()
+        settings = KafkaSettings.load()
     days, records = [], []
     for source in reading.days:
         try:

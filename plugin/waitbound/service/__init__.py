@@ -1,1 +1,1 @@
-"""The Kafka consumer, its worker process, health checks and metrics."""
+"""`waitbound serve`: each record is planned in a worker process, published and committed."""

@@ -1,36 +1,26 @@
-"""Prometheus metrics. No label takes its value from a record."""
+"""The service's Prometheus metrics. No label takes its value from a record."""
 
 import datetime as dt
-from collections.abc import Iterable
-from itertools import product
 from typing import get_args
 from zoneinfo import ZoneInfo
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client import Histogram
 
 from waitbound.booking.names import folded
 from waitbound.booking.policy import Policy
-from waitbound.service.outcomes import Reason
+from waitbound.messaging.errors import Reason
+from waitbound.web.metrics import ProcessMetrics
 
 _METHODS = ("rule", "search", "milp")
 
 
-class Metrics:
+class Metrics(ProcessMetrics):
+    """What the service counts and measures."""
+
     def __init__(self, policy: Policy) -> None:
-        self.registry = registry = CollectorRegistry()
-        ProcessCollector(registry=registry)
+        super().__init__()
+        counter, gauge, registry = self.counter, self.gauge, self.registry
         self._resources = {folded(name): name for name in policy.resources}
-
-        def counter(name: str, text: str, **labels: Iterable[str]) -> Counter:
-            made = Counter(f"waitbound_{name}", text, labels, registry=registry)
-            # `increase()` misses the first event of a series that does not start at zero.
-            for values in product(*labels.values()) if labels else ():
-                made.labels(*values)
-            return made
-
-        def gauge(name: str, text: str, *labels: str) -> Gauge:
-            return Gauge(f"waitbound_{name}", text, labels, registry=registry)
-
         self.records = counter(
             "records_total",
             "Records of the booking topic that were dealt with.",
@@ -54,7 +44,6 @@ class Metrics:
         self.worker_restarts = counter(
             "worker_restarts_total", "Workers replaced.", reason=("worker_died", "worker_hung")
         )
-        self.publish_retries = counter("publish_retries_total", "Publishing attempts that failed.")
         self.solve_seconds = Histogram(
             "waitbound_solve_seconds",
             "Time to plan a day.",
@@ -68,8 +57,6 @@ class Metrics:
             buckets=(0.0001, 0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1),
             registry=registry,
         )
-        self.lag = gauge("consumer_lag", "Records not yet dealt with.", "partition")
-        self.broker_up = gauge("broker_up", "1 while the brokers answer.")
         self._last_plan = gauge(
             "last_plan_timestamp_seconds",
             "When this replica last published a plan; 0 if it has not.",
@@ -83,7 +70,7 @@ class Metrics:
             offset.set_function(lambda: _utc_offset(zone))
 
     def note_plan(self, resource: str) -> None:
-        """Resources that the policy does not name share an empty label."""
+        """A plan was published. Resources that the policy does not name share an empty label."""
         self._last_plan.labels(self._resources.get(folded(resource), "")).set_to_current_time()
 
 

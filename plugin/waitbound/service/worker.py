@@ -10,23 +10,24 @@ import sys
 from asyncio.subprocess import PIPE, Process
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import structlog
 
 from waitbound.booking.policy import Policy
+from waitbound.messaging.errors import GiveUpError, SetAsideError
+from waitbound.messaging.records import Record
 from waitbound.service import worker_process
 from waitbound.service.metrics import Metrics
-from waitbound.service.outcomes import Contents, GiveUpError, Output, SetAsideError
-from waitbound.service.record import Record
 from waitbound.service.settings import Settings
-from waitbound.service.worker_process import PIPE_BYTES, SIZE, frame
+from waitbound.service.tasks import Contents, Output
+from waitbound.service.worker_process import SIZE, frame
 
 log = structlog.get_logger()
 
+_Answer = TypeVar("_Answer")
 _START_SECONDS = 180
 _START_ATTEMPTS = 3
-_DISCARD_SECONDS = 1
 # A pool of threads for each of the node's cores would only cost memory and CPU quota.
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
@@ -36,6 +37,8 @@ class _LostError(SetAsideError):
 
 
 class Worker:
+    """A `RecordHandler` in a process of its own, which is replaced when it dies or hangs."""
+
     def __init__(
         self,
         settings: Settings,
@@ -51,26 +54,20 @@ class Worker:
         self._reading_limit = longest_time_limit(policy, time_limit)
         self._process: Process | None = None
         self._opened: Record | None = None
-        self._contents = Contents()
-        self._ahead = False
-        """The process has begun the record's first task unasked, which saves a round trip."""
-        self._expected: Record | None = None
-        """Sent before its turn, so that the process need not wait between records."""
 
     async def open(self, record: Record) -> Contents:
-        """What the record asks for."""
-        await self._persist(record, None, 0)
-        return self._contents
+        """What the record asks for. Raises `SetAsideError`."""
+        return await self._with_retries(lambda: self._open(record))
 
-    async def do(
-        self, record: Record, index: int, time_limit: float, *, then: Record | None = None
-    ) -> Output:
-        """The answer to one of the record's tasks. Raises `SetAsideError`.
+    async def run(self, record: Record, index: int, time_limit: float) -> Output:
+        """The answer to one of the record's tasks. Raises `SetAsideError`."""
 
-        After the record's last task, the process goes straight on to `then`. That work is thrown
-        away unless `then` is the next record to be opened.
-        """
-        return cast(Output, await self._persist(record, index, time_limit, then))
+        async def attempt() -> Output:
+            if self._opened is not record:  # the process has been replaced
+                await self._open(record)
+            return cast(Output, await self._ask(index, time_limit))
+
+        return await self._with_retries(attempt)
 
     async def start(self) -> None:
         """Have a warm process. Loading the solver must not count against a day's time."""
@@ -85,7 +82,6 @@ class Worker:
                 stdin=PIPE,
                 stdout=PIPE,
                 env=_ONE_THREAD | dict(os.environ),
-                limit=PIPE_BYTES,  # reading a day's answer then never pauses the pipe
                 start_new_session=True,  # SCIP would take a terminal's Ctrl-C for its time limit
             )
             try:
@@ -97,22 +93,20 @@ class Worker:
         raise GiveUpError("the worker process cannot start")
 
     async def stop(self) -> int | None:
-        process, self._process = self._process, None
-        self._opened, self._expected, self._ahead = None, None, False
+        """Kill the process, if there is one, and give its exit status."""
+        process, self._process, self._opened = self._process, None, None
         if process is None:
             return None
         with suppress(ProcessLookupError):
             process.kill()
         return await process.wait()
 
-    async def _persist(
-        self, record: Record, index: int | None, time_limit: float, then: Record | None = None
-    ) -> Any:
+    async def _with_retries(self, step: Callable[[], Awaitable[_Answer]]) -> _Answer:
         attempt = 1
         while True:
+            await self.start()
             try:
-                await self._have_open(record, first_is_wanted=not index)
-                return None if index is None else await self._work(index, time_limit, then)
+                return await step()
             except _LostError as lost:
                 self._metrics.worker_restarts.labels(lost.reason).inc()
                 log.warning("worker lost", reason=lost.reason, cause=lost.cause, attempt=attempt)
@@ -121,42 +115,18 @@ class Worker:
                     raise SetAsideError(lost.reason, cause) from None
             attempt += 1
 
-    async def _have_open(self, record: Record, *, first_is_wanted: bool) -> None:
-        if self._expected is not None and self._expected is not record:
-            await self._discard()
-        # A process that has died of work begun early must count as an attempt.
-        if not self._ahead and self._expected is None:
-            await self.start()
-        if self._opened is record:
-            return
-        await self._checkpoint()
-        if self._expected is None:
-            self._send((record, first_is_wanted))
-        self._expected = None
-        seconds = self._settings.worker_deadline(self._reading_limit)
-        self._contents, self._ahead = await self._answer(seconds)
+    async def _open(self, record: Record) -> Contents:
+        contents: Contents = await self._ask(record, self._reading_limit)
         self._opened = record
+        return contents
 
-    async def _work(self, index: int, time_limit: float, then: Record | None) -> Any:
-        if not self._ahead:
-            await self._checkpoint()
-            self._send(index)
-        self._ahead = False
-        if then is not None and index == len(self._contents.tasks) - 1:
-            self._send((then, True))
-            self._opened, self._expected = None, then
+    async def _ask(self, request: Record | int, time_limit: float) -> Any:
+        await self._checkpoint()
+        self._send(request)
         answer = await self._answer(self._settings.worker_deadline(time_limit))
         if isinstance(answer, SetAsideError):
             raise answer
         return answer
-
-    async def _discard(self) -> None:
-        """Drop the answers for a record whose turn never came. A slow one ends the process."""
-        self._expected = None
-        with suppress(_LostError):
-            _, went_ahead = await self._answer(_DISCARD_SECONDS)
-            if went_ahead:
-                await self._answer(_DISCARD_SECONDS)
 
     def _send(self, request: object) -> None:
         """If the process has ended, waiting for the answer shows it."""

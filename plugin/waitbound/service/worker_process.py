@@ -1,59 +1,43 @@
 """The worker's side of the pipe: `python -m waitbound.service.worker_process`."""
 
 import ctypes
-import gc
 import os
 import pickle
 import signal
 import struct
 import sys
-import time
-from contextlib import suppress
 from typing import IO, Any
 
 SIZE = struct.Struct("!Q")
-PIPE_BYTES = 2**20
 _PR_SET_PDEATHSIG = 1
-_QUICK_READING_SECONDS = 0.1
-"""After longer, the parent must first poll, and may have to leave: its limits count one step."""
 
 
 def frame(message: object) -> bytes:
+    """A message as it goes through the pipe: its size, then its pickle."""
     data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
     return SIZE.pack(len(data)) + data
 
 
 def main(parent: int) -> None:
+    """Answer the requests of the process with this id: a record to open, or a task to run."""
     _end_with(parent)
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     _silence(0, 1)
-    _widen(answers)
     settings, policy, time_limit = _receive(requests)
     if settings.worker_memory_mib and sys.platform != "win32":
         import resource
 
         resource.setrlimit(resource.RLIMIT_DATA, (settings.worker_memory_mib * 2**20,) * 2)
-    from waitbound.service.desk import Desk, warm_up
+    from waitbound.service.handler import RecordHandler, warm_up
 
-    desk = Desk(settings, policy, time_limit)
+    handler = RecordHandler(settings, policy, time_limit)
     warm_up()
-    gc.freeze()  # or each full collection walks all of CVXPY
-    gc.set_threshold(20_000)
     # What a library or a site's adapter prints from here on could be about a patient.
     _silence(2)
     _send(answers, None)
     while True:
         request = _receive(requests)
-        if isinstance(request, int):
-            _send(answers, desk.do(request))
-            continue
-        (record, first_is_wanted), started = request, time.monotonic()
-        contents = desk.open(record)
-        quick = time.monotonic() - started < _QUICK_READING_SECONDS
-        goes_ahead = first_is_wanted and quick and bool(contents.tasks)
-        _send(answers, (contents, goes_ahead))
-        if goes_ahead:
-            _send(answers, desk.do(0))
+        _send(answers, handler.run(request) if isinstance(request, int) else handler.open(request))
 
 
 def _send(answers: IO[bytes], answer: object) -> None:
@@ -76,15 +60,6 @@ def _end_with(parent: int) -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
         if os.getppid() != parent:
             sys.exit()
-
-
-def _widen(pipe: IO[bytes]) -> None:
-    """A day's answer is more than the usual 64 KiB, so we would wait for the parent to read it."""
-    if sys.platform == "linux":
-        import fcntl
-
-        with suppress(OSError):
-            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
 
 
 def _silence(*descriptors: int) -> None:

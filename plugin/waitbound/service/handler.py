@@ -24,18 +24,18 @@ from waitbound.booking.parsing.events import (
 from waitbound.booking.plan import Plan
 from waitbound.booking.plan_id import check_plan_id
 from waitbound.booking.policy import Policy
-from waitbound.booking.registry import (
-    adapter_named,
-    adapter_names,
-)
+from waitbound.booking.registry import adapter_named, adapter_names
 from waitbound.booking.replies import plan_with_reply
-from waitbound.service.outcomes import Contents, Output, SetAsideError, Task, without_message
-from waitbound.service.outgoing import notification_record, plan_record
-from waitbound.service.record import Record
+from waitbound.messaging.errors import SetAsideError, without_message
+from waitbound.messaging.events import notification_record, plan_record
+from waitbound.messaging.records import Record
 from waitbound.service.settings import Settings
+from waitbound.service.tasks import Contents, Output, Task
 
 
-class Desk:
+class RecordHandler:
+    """Reads a record, and then answers its days one by one, so that each has its own deadline."""
+
     def __init__(self, settings: Settings, policy: Policy, time_limit: float | None = None) -> None:
         self._settings, self._policy, self._time_limit = settings, policy, time_limit
         self._jobs: list[Callable[[], Output]] = []
@@ -43,31 +43,31 @@ class Desk:
         self._awaits_acceptance = any(site.notify == "on_accept" for site in sites)
 
     def open(self, record: Record) -> Contents:
-        """What the record asks for. Its tasks can be done until the next one is opened."""
+        """What the record asks for. Its tasks can be run until the next one is opened."""
         self._jobs = []
         try:
-            return self._open(record)
+            contents = self._open(*record.message)
         except Exception as error:
-            return Contents(event_id(*record.message), faults=(_fault(error),))
+            contents = Contents(faults=(_fault(error),))
+        if contents == Contents():
+            return contents
+        return replace(contents, event_id=event_id(*record.message))
 
-    def do(self, index: int) -> Output | SetAsideError:
+    def run(self, index: int) -> Output | SetAsideError:
+        """The answer to one of the open record's tasks, or why it has none."""
         try:
             return self._jobs[index]()
         except Exception as error:
             return _fault(error)
 
-    def _open(self, record: Record) -> Contents:
-        settings, type_ = self._settings, event_type(*record.message)
+    def _open(self, body: bytes, headers: dict[str, str]) -> Contents:
+        settings, type_ = self._settings, event_type(body, headers)
         if type_ == settings.event_type_closed:
-            return replace(
-                self._closed(decode_message(*record.message)), event_id=event_id(*record.message)
-            )
+            return self._closed(decode_message(body, headers))
         if type_ == settings.event_type_accepted and self._awaits_acceptance:
-            return replace(
-                self._accepted(decode_message(*record.message)), event_id=event_id(*record.message)
-            )
+            return self._accepted(decode_message(body, headers).plan())
         wanted = type_ is None and settings.untyped_records == "dead_letter"
-        if wanted and might_be_a_day(record.value or b"", settings.incoming_types):
+        if wanted and might_be_a_day(body, settings.incoming_types):
             where = "a ce_type or type header, or a top-level type field of valid JSON"
             raise SetAsideError("untyped", f"the record names no event type in {where}")
         return Contents()
@@ -75,16 +75,14 @@ class Desk:
     def _closed(self, event: Event) -> Contents:
         adapter = event.adapter()
         reading = event.days(adapter, self._policy)
-        days = reading.days
-        self._jobs = [partial(self._plan, adapter, source) for source in days]
-        tasks = tuple(self._task(source.day) for source in days)
+        self._jobs = [partial(self._plan, adapter, source) for source in reading.days]
+        tasks = tuple(self._task(source.day) for source in reading.days)
         return Contents(tasks=tasks, faults=tuple(map(_fault, reading.refused)))
 
-    def _accepted(self, event: Event) -> Contents:
-        plan = event.plan()
+    def _accepted(self, plan: Plan) -> Contents:
         if self._policy.for_resource(plan.resource).notify != "on_accept":
             return Contents()
-        check_plan_id(plan)
+        check_plan_id(plan)  # before its resource reaches the logs
         self._jobs = [partial(self._output, plan, accepted=True)]
         return Contents(tasks=(self._task(plan),))
 
@@ -95,18 +93,17 @@ class Desk:
     def _plan(self, adapter: Adapter, source: SourceDay) -> Output:
         started = time.perf_counter()
         plan = plan_with_reply(source, adapter, self._policy, time_limit=self._time_limit)
-        seconds = time.perf_counter() - started
-        output = self._output(plan, accepted=False)
-        return replace(output, plan=plan_record(plan, self._settings), seconds=seconds)
+        return self._output(plan, accepted=False, seconds=time.perf_counter() - started)
 
-    def _output(self, plan: Plan, *, accepted: bool) -> Output:
-        notifications = notifications_due(plan, self._policy, accepted=accepted).notifications
+    def _output(self, plan: Plan, *, accepted: bool, seconds: float = 0) -> Output:
+        due = notifications_due(plan, self._policy, accepted=accepted)
 
         def records(kind: type) -> tuple[Record, ...]:
-            chosen = (each for each in notifications if isinstance(each, kind))
+            chosen = (each for each in due.notifications if isinstance(each, kind))
             return tuple(notification_record(each, self._settings) for each in chosen)
 
         return Output(
+            plan=None if accepted else plan_record(plan, self._settings),
             guarantees=records(WaitGuarantee),
             withdrawals=records(Withdrawal),
             plan_id=plan.plan_id,
@@ -115,6 +112,7 @@ class Desk:
             method=plan.method,
             gap=plan.gap,
             cut_by_clock=plan.cut_by_clock,
+            seconds=seconds,
         )
 
 

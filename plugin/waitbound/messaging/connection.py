@@ -6,23 +6,23 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import structlog
 from aiokafka import errors
 from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.protocol.metadata import MetadataRequest
 
 from waitbound.booking.errors import InputError
 from waitbound.booking.text import decode
-from waitbound.service.settings import Settings, variable
+from waitbound.messaging.errors import UnreachableError
+from waitbound.messaging.settings import KafkaSettings, variable
+
+log = structlog.get_logger()
 
 _CONNECT_MS = 10_000
 _SASL_AUTHENTICATION_FAILED = 58
 
 
-class UnreachableError(Exception):
-    """No broker answers, so far."""
-
-
-def security_options(settings: Settings) -> dict[str, Any]:
+def security_options(settings: KafkaSettings) -> dict[str, Any]:
     """TLS and SASL as aiokafka's clients take them. Reads the secret files."""
     protocol = settings.kafka_security_protocol
     options: dict[str, Any] = {"security_protocol": protocol}
@@ -38,7 +38,8 @@ def security_options(settings: Settings) -> dict[str, Any]:
     return options
 
 
-def client_options(settings: Settings) -> dict[str, Any]:
+def client_options(settings: KafkaSettings) -> dict[str, Any]:
+    """The arguments that aiokafka's producer and consumer share."""
     return {
         "bootstrap_servers": settings.kafka_bootstrap_servers,
         "client_id": settings.kafka_client_id,
@@ -46,7 +47,19 @@ def client_options(settings: Settings) -> dict[str, Any]:
     }
 
 
-async def check_topics(settings: Settings, topics: Sequence[str]) -> None:
+async def wait_for_topics(settings: KafkaSettings) -> None:
+    """Wait until the brokers serve all topics. Raises `InputError` for what waiting cannot cure."""
+    pause = 0.5
+    while True:
+        try:
+            return await check_topics(settings, settings.topics)
+        except UnreachableError as error:
+            log.warning("waiting for Kafka", cause=str(error))
+        await asyncio.sleep(pause)
+        pause = min(2 * pause, 5)
+
+
+async def check_topics(settings: KafkaSettings, topics: Sequence[str]) -> None:
     """Raises `InputError` for what waiting cannot cure, and otherwise `UnreachableError`."""
     for patience in (0.5, 1, 0):  # a topic that was just created takes a moment to show
         faults = await _topic_faults(settings, topics)
@@ -62,7 +75,7 @@ async def check_topics(settings: Settings, topics: Sequence[str]) -> None:
     raise UnreachableError(f"topics are not available yet: {', '.join(sorted(faults))}")
 
 
-async def _topic_faults(settings: Settings, topics: Sequence[str]) -> dict[str, int]:
+async def _topic_faults(settings: KafkaSettings, topics: Sequence[str]) -> dict[str, int]:
     # aiokafka's clients report a wrong password as "unable to bootstrap", and their requests
     # for metadata create missing topics. A bare connection does neither.
     options = security_options(settings) | {"client_id": settings.kafka_client_id}
@@ -106,7 +119,7 @@ def _silence(error: Exception) -> str:
     return f"cannot be reached ({type(error).__name__})"
 
 
-def _tls(settings: Settings) -> ssl.SSLContext:
+def _tls(settings: KafkaSettings) -> ssl.SSLContext:
     for name in ("kafka_ca_file", "kafka_cert_file", "kafka_key_file"):
         _read(settings, name)
     try:
@@ -124,7 +137,7 @@ def _tls(settings: Settings) -> ssl.SSLContext:
     return context
 
 
-def _secret(settings: Settings, name: str) -> str | None:
+def _secret(settings: KafkaSettings, name: str) -> str | None:
     """Without the line end that editors and `echo` add."""
     data = _read(settings, name)
     if data is None:
@@ -138,7 +151,7 @@ def _secret(settings: Settings, name: str) -> str | None:
     return secret
 
 
-def _read(settings: Settings, name: str) -> bytes | None:
+def _read(settings: KafkaSettings, name: str) -> bytes | None:
     path: Path | None = getattr(settings, name)
     try:
         return path.read_bytes() if path else None

@@ -1,15 +1,22 @@
 """A Kafka record, apart from any client library."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 Headers = tuple[tuple[str, bytes | None], ...]
 
 
 class Record(NamedTuple):
+    """A record that was read, or is to be published."""
+
     topic: str
     key: bytes | None
     value: bytes | None
     headers: Headers = ()
+
+    @classmethod
+    def of(cls, received: Any) -> Self:
+        """The same as one of aiokafka's."""
+        return cls(received.topic, received.key, received.value, tuple(received.headers))
 
     @property
     def message(self) -> tuple[bytes, dict[str, str]]:

@@ -15,7 +15,8 @@ from tests.kafka.broker import LIMITED_USER, PASSWORD, USER
 from tests.kafka.certificates import Authority
 from tests.service.days import assert_served, day, event
 from waitbound.booking.errors import InputError
-from waitbound.service.connection import UnreachableError, check_topics
+from waitbound.messaging.connection import check_topics
+from waitbound.messaging.errors import UnreachableError
 from waitbound.service.settings import Settings
 
 READ, WRITE, DESCRIBE = AclOperation.READ, AclOperation.WRITE, AclOperation.DESCRIBE

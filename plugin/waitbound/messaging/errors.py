@@ -1,11 +1,8 @@
-"""What the worker tells the consumer. Only the records in it hold patient data."""
+"""What can go wrong with a record or with Kafka. No message here holds patient data."""
 
 import traceback
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
-
-from waitbound.service.record import Record
 
 Reason = Literal[
     "bad_input", "untyped", "too_large", "worker_died", "worker_hung", "internal_error"
@@ -24,40 +21,8 @@ class GiveUpError(Exception):
     """A fault that is not the record's. The service exits and leaves the record uncommitted."""
 
 
-@dataclass(frozen=True)
-class Task:
-    """A day to plan, or an accepted plan to notify."""
-
-    resource: str
-    date: str
-    revision: int
-    time_limit: float
-
-
-@dataclass(frozen=True)
-class Contents:
-    """What a record asks for. Nothing at all, if it belongs to someone else."""
-
-    event_id: str | None = None
-    tasks: tuple[Task, ...] = ()
-    faults: tuple[SetAsideError, ...] = ()
-
-
-@dataclass(frozen=True)
-class Output:
-    """The records that answer one task, and the figures of their plan."""
-
-    guarantees: tuple[Record, ...]
-    withdrawals: tuple[Record, ...]
-    plan_id: str
-    status: str
-    rejected: bool
-    method: str
-    gap: float | None
-    cut_by_clock: bool
-    plan: Record | None = None
-    """None for an accepted plan, which has been published before."""
-    seconds: float = 0
+class UnreachableError(Exception):
+    """No broker answers, so far."""
 
 
 def without_message(error: BaseException) -> str:

@@ -11,22 +11,23 @@ from contextlib import suppress
 import structlog
 from aiokafka import AIOKafkaProducer, errors
 
-from waitbound.service.connection import client_options
-from waitbound.service.outcomes import GiveUpError, SetAsideError
-from waitbound.service.record import Position, Record
-from waitbound.service.settings import Settings
+from waitbound.messaging.connection import check_topics, client_options
+from waitbound.messaging.errors import GiveUpError, SetAsideError
+from waitbound.messaging.records import Position, Record
+from waitbound.messaging.settings import KafkaSettings
 
 log = structlog.get_logger()
 
-BATCH_BYTES = 2**18
 _TOO_LARGE = (errors.MessageSizeTooLargeError, errors.RecordListTooLargeError)
 _CLOSE_SECONDS = 2
 
 
-class Publisher:
+class Producer:
+    """Publishes records in order. It connects when it is first used."""
+
     def __init__(
         self,
-        settings: Settings,
+        settings: KafkaSettings,
         *,
         compression: str | None = None,
         on_retry: Callable[[], None] = lambda: None,
@@ -36,7 +37,6 @@ class Publisher:
             "enable_idempotence": True,  # and with it, acks=all
             "compression_type": None if compression == "none" else compression,
             "max_request_size": settings.kafka_max_record_bytes,
-            "max_batch_size": BATCH_BYTES,
         }
         self._timeout, self._on_retry = settings.publish_timeout_seconds, on_retry
         self._producer: AIOKafkaProducer | None = None
@@ -51,20 +51,21 @@ class Publisher:
             # An idempotent producer waits for an absent broker for ever.
             async with asyncio.timeout(self._timeout):
                 for records in stages:
-                    positions += await self._persist(records)
+                    positions += await self._with_retries(records)
         except TimeoutError:
             cause = f"{records[0].topic} acknowledged nothing for {self._timeout:g} s"
             raise GiveUpError(f"Kafka: the topic {cause}") from None
         return positions
 
     async def close(self) -> None:
+        """Disconnect, without waiting long for an absent broker."""
         producer, self._producer = self._producer, None
         if producer is not None:
             with suppress(TimeoutError, errors.KafkaError):
                 await asyncio.wait_for(producer.stop(), _CLOSE_SECONDS)
             await producer.client.close()
 
-    async def _persist(self, records: Sequence[Record]) -> list[Position]:
+    async def _with_retries(self, records: Sequence[Record]) -> list[Position]:
         pause = 0.1
         while True:
             try:
@@ -88,7 +89,7 @@ class Publisher:
         if len(records) == 1:
             size, topic = len(records[0].value or b""), records[0].topic
             raise SetAsideError("too_large", f"a record of {size} bytes is too large for {topic}")
-        return [position for record in records for position in await self._persist([record])]
+        return [position for record in records for position in await self._with_retries([record])]
 
     async def _send(self, records: Sequence[Record]) -> list[Position]:
         if self._producer is None:
@@ -104,3 +105,16 @@ class Publisher:
                 if not acknowledgement.cancel() and not acknowledgement.cancelled():
                     acknowledgement.exception()
         return [Position(each.partition, each.offset) for each in acknowledged]
+
+
+async def send_each(
+    settings: KafkaSettings, records: Sequence[Record], report: Callable[[int, Position], None]
+) -> None:
+    """Put records on the booking topic, and report each by its index once it is acknowledged."""
+    await check_topics(settings, [settings.booking_topic])
+    producer = Producer(settings)
+    try:
+        for index, record in enumerate(records):
+            report(index, *await producer.publish([record]))
+    finally:
+        await producer.close()

@@ -12,11 +12,12 @@ from tests.service.days import POLICY, day, event, impossible_day, table
 from waitbound.booking.limits import MAX_EVENT_BYTES
 from waitbound.booking.policy import load_policy
 from waitbound.booking.registry import choose_adapter
-from waitbound.service.desk import Desk
-from waitbound.service.outcomes import Contents, SetAsideError
-from waitbound.service.record import Record
-from waitbound.service.sending import day_record
+from waitbound.messaging.errors import SetAsideError
+from waitbound.messaging.events import day_record
+from waitbound.messaging.records import Record
+from waitbound.service.handler import RecordHandler
 from waitbound.service.settings import Settings
+from waitbound.service.tasks import Contents
 
 SETTINGS = Settings.model_construct(kafka_bootstrap_servers="127.0.0.1:1")
 STRUCTURED = {"content-type": "application/cloudevents+json; charset=UTF-8"}
@@ -46,8 +47,8 @@ def policy(tmp_path):
 
 
 @pytest.fixture
-def desk(policy):
-    return Desk(SETTINGS, policy)
+def handler(policy):
+    return RecordHandler(SETTINGS, policy)
 
 
 def record(value, headers=None):
@@ -57,18 +58,18 @@ def record(value, headers=None):
     return Record("booking", None, value.encode() if isinstance(value, str) else value, pairs)
 
 
-def outputs(desk, given):
-    contents = desk.open(given)
+def outputs(handler, given):
+    contents = handler.open(given)
     assert contents.faults == ()
-    return [desk.do(index) for index in range(len(contents.tasks))]
+    return [handler.run(index) for index in range(len(contents.tasks))]
 
 
 def data_of(published):
     return json.loads(published.value)["data"]
 
 
-def plan_of(desk, given):
-    [output] = outputs(desk, given)
+def plan_of(handler, given):
+    [output] = outputs(handler, given)
     return data_of(output.plan)
 
 
@@ -97,8 +98,8 @@ SAME_DAY = {
 
 
 @pytest.mark.parametrize("form", SAME_DAY)
-def test_every_form_of_an_event_gives_the_same_plan(desk, form):
-    assert plan_of(desk, SAME_DAY[form]) == plan_of(desk, record(event(day()), STRUCTURED))
+def test_every_form_of_an_event_gives_the_same_plan(handler, form):
+    assert plan_of(handler, SAME_DAY[form]) == plan_of(handler, record(event(day()), STRUCTURED))
 
 
 FOREIGN = {
@@ -117,8 +118,8 @@ FOREIGN = {
 
 
 @pytest.mark.parametrize("form", FOREIGN)
-def test_what_belongs_to_others_asks_for_nothing(desk, form):
-    assert desk.open(FOREIGN[form]) == Contents()
+def test_what_belongs_to_others_asks_for_nothing(handler, form):
+    assert handler.open(FOREIGN[form]) == Contents()
 
 
 UNTYPED = [day(), [event(day())], "not JSON", b"\x00\xff", '{"data": {"type": "searchset", "a', HL7]
@@ -126,10 +127,10 @@ UNTYPED = [day(), [event(day())], "not JSON", b"\x00\xff", '{"data": {"type": "s
 
 @pytest.mark.parametrize("value", UNTYPED, ids=range(len(UNTYPED)))
 def test_an_untyped_record_that_might_be_a_day_is_set_aside_unless_the_site_says_not(policy, value):
-    [fault] = Desk(SETTINGS, policy).open(record(value)).faults
+    [fault] = RecordHandler(SETTINGS, policy).open(record(value)).faults
     assert fault.reason == "untyped"
     lenient = SETTINGS.model_copy(update={"untyped_records": "pass_over"})
-    assert Desk(lenient, policy).open(record(value)) == Contents()
+    assert RecordHandler(lenient, policy).open(record(value)) == Contents()
 
 
 BAD = {
@@ -152,20 +153,20 @@ BAD = {
 
 
 @pytest.mark.parametrize("cause", BAD)
-def test_a_bad_event_is_refused_with_its_cause(desk, cause):
-    contents = desk.open(record(BAD[cause]))
+def test_a_bad_event_is_refused_with_its_cause(handler, cause):
+    contents = handler.open(record(BAD[cause]))
     [fault] = contents.faults
     assert (fault.reason, contents.tasks) == ("bad_input", ())
     assert cause in fault.cause
 
 
-def test_an_event_of_exactly_the_limit_is_served(desk):
+def test_an_event_of_exactly_the_limit_is_served(handler):
     value = json.dumps(event(day())).ljust(MAX_EVENT_BYTES)
-    assert len(plan_of(desk, record(value))["slots"]) == 4
+    assert len(plan_of(handler, record(value))["slots"]) == 4
 
 
 @pytest.mark.parametrize("content_type", FORMATS)
-def test_another_format_gets_its_reply_inside_the_plan_however_it_travels(desk, content_type):
+def test_another_format_gets_its_reply_inside_the_plan_however_it_travels(handler, content_type):
     payload = FORMATS[content_type]
     attributes = {"datacontenttype": content_type, "revision": "2"}
     forms = [
@@ -175,7 +176,7 @@ def test_another_format_gets_its_reply_inside_the_plan_however_it_travels(desk, 
         record(payload, {"type": CLOSED, "revision": "2"}),
         record(payload, {"type": CLOSED, "content-type": f"{content_type};charset=ISO-8859-1"}),
     ]
-    plans = [plan_of(desk, form) for form in forms]
+    plans = [plan_of(handler, form) for form in forms]
 
     assert [plan["revision"] for plan in plans] == [2, 2, 2, 2, 1]
     for plan in plans:
@@ -185,93 +186,93 @@ def test_another_format_gets_its_reply_inside_the_plan_however_it_travels(desk, 
         assert slot["booking"] in plan["reply"]["body"] or "\\X" in plan["reply"]["body"]
 
 
-def test_fhir_as_a_json_value_keeps_the_spelling_of_its_decimals(desk):
+def test_fhir_as_a_json_value_keeps_the_spelling_of_its_decimals(handler):
     value = f'{{"type": "{CLOSED}", "datacontenttype": "application/fhir+json", "data": {FHIR}}}'
-    assert "1.50" in plan_of(desk, record(value))["reply"]["body"]
+    assert "1.50" in plan_of(handler, record(value))["reply"]["body"]
 
 
-def test_a_plan_with_another_reply_has_another_event_id(desk):
+def test_a_plan_with_another_reply_has_another_event_id(handler):
     bodies = [
         json.loads(output.plan.value)
         for text in (FHIR, FHIR.replace("1.50", "2.50"))
-        for output in outputs(desk, record(event(text, datacontenttype="application/fhir+json")))
+        for output in outputs(handler, record(event(text, datacontenttype="application/fhir+json")))
     ]
     assert bodies[0]["data"]["plan_id"] == bodies[1]["data"]["plan_id"]
     assert bodies[0]["id"] != bodies[1]["id"]
 
 
-def test_a_native_day_has_no_reply_and_its_own_revision_comes_first(desk):
-    assert plan_of(desk, record(event(day(), revision=4)))["revision"] == 4
-    plan = plan_of(desk, record(event(day(revision=2), revision=4)))
+def test_a_native_day_has_no_reply_and_its_own_revision_comes_first(handler):
+    assert plan_of(handler, record(event(day(), revision=4)))["revision"] == 4
+    plan = plan_of(handler, record(event(day(revision=2), revision=4)))
     assert (plan["revision"], plan.get("reply")) == (2, None)
 
 
-def test_a_payload_with_several_days_gets_a_plan_and_a_reply_for_each(desk):
+def test_a_payload_with_several_days_gets_a_plan_and_a_reply_for_each(handler):
     rows = table(("id-b", "CT-2", "2027-01-13 08:00"), ("id-a", "CT-1", "2027-01-12 08:00"))
-    first, second = outputs(desk, record(event(rows, datacontenttype="text/csv")))
+    first, second = outputs(handler, record(event(rows, datacontenttype="text/csv")))
     assert (first.plan.key, second.plan.key) == (b"CT-1", b"CT-2")
     assert "id-a" in data_of(first.plan)["reply"]["body"]
     assert "id-b" not in data_of(first.plan)["reply"]["body"]
 
 
 @pytest.mark.parametrize("payload", [*FORMATS.values(), json.dumps(day(revision=2)).encode()])
-def test_what_send_publishes_is_read_as_the_same_day(desk, policy, payload):
+def test_what_send_publishes_is_read_as_the_same_day(handler, policy, payload):
     [source] = choose_adapter(payload).read(payload, policy).days
-    plan = plan_of(desk, day_record(source, 5, SETTINGS))
+    plan = plan_of(handler, day_record(source, 5, SETTINGS))
     assert {slot["booking"] for slot in plan["slots"]} == {b.id for b in source.day.bookings}
     assert plan["revision"] == 5
 
 
-def test_a_cancellation_after_the_first_revision_is_withdrawn(desk):
+def test_a_cancellation_after_the_first_revision_is_withdrawn(handler):
     given = day(revision=2)
     given["bookings"][0]["status"] = "cancelled"
-    [output] = outputs(desk, record(event(given)))
+    [output] = outputs(handler, record(event(given)))
     [withdrawal] = output.withdrawals
     assert (withdrawal.key.decode(), len(output.guarantees)) == (given["bookings"][0]["id"], 3)
     assert json.loads(withdrawal.value)["type"] == "wait-guarantee-withdrawn"
 
 
-def test_on_accept_withdraws_at_once_for_a_rejection(desk):
-    [output] = outputs(desk, record(event(impossible_day("ON-ACCEPT", revision=2))))
+def test_on_accept_withdraws_at_once_for_a_rejection(handler):
+    [output] = outputs(handler, record(event(impossible_day("ON-ACCEPT", revision=2))))
     assert (output.rejected, len(output.withdrawals), output.guarantees) == (True, 2, ())
 
 
-def test_an_echoed_plan_is_notified_only_if_it_is_unchanged(desk):
-    plan = plan_of(desk, record(event(day("ON-ACCEPT"))))
-    [output] = outputs(desk, record(event(plan, "day-schedule-accepted")))
+def test_an_echoed_plan_is_notified_only_if_it_is_unchanged(handler):
+    plan = plan_of(handler, record(event(day("ON-ACCEPT"))))
+    [output] = outputs(handler, record(event(plan, "day-schedule-accepted")))
     assert (output.plan, len(output.guarantees)) == (None, 4)
 
     plan["slots"][1]["start"] = "2027-01-12T15:00:00+01:00"
-    [fault] = desk.open(record(event(plan, "day-schedule-accepted"))).faults
+    [fault] = handler.open(record(event(plan, "day-schedule-accepted"))).faults
     assert fault.cause.startswith("plan_id: does not match")
 
 
-def test_an_echo_is_passed_over_where_patients_were_told_on_publishing(desk):
-    plan = plan_of(desk, record(event(day())))
-    assert desk.open(record(event(plan, "day-schedule-accepted"))).tasks == ()
+def test_an_echo_is_passed_over_where_patients_were_told_on_publishing(handler):
+    plan = plan_of(handler, record(event(day())))
+    assert handler.open(record(event(plan, "day-schedule-accepted"))).tasks == ()
 
 
 def test_event_types_and_the_source_follow_the_settings(policy):
     names = {"event_type_closed": "in", "event_type_scheduled": "out", "event_source": "/here"}
-    desk = Desk(SETTINGS.model_copy(update=names), policy)
-    assert desk.open(record(event(day()))) == Contents()
-    [output] = outputs(desk, record(event(day(), "in")))
+    handler = RecordHandler(SETTINGS.model_copy(update=names), policy)
+    assert handler.open(record(event(day()))) == Contents()
+    [output] = outputs(handler, record(event(day(), "in")))
     assert {"type": "out", "source": "/here"}.items() <= json.loads(output.plan.value).items()
 
 
-def test_a_mutated_event_is_served_refused_or_passed_over_and_never_an_internal_error(desk):
+def test_a_mutated_event_is_served_refused_or_passed_over_and_never_an_internal_error(handler):
     chance, sound = random.Random(7), json.dumps(event(day(size=2))).encode()
     pieces = [b"", b'"', b"\\", b"{", b"]", b",", b"\xff", b"\\ud800", b"null", b"1e999", b"\0"]
     for _ in range(1500):
         at = chance.randrange(len(sound))
         value = sound[:at] + chance.choice(pieces) + sound[at + chance.randrange(4) :]
-        contents = desk.open(record(value))
-        results = [*contents.faults, *map(desk.do, range(len(contents.tasks)))]
+        contents = handler.open(record(value))
+        results = [*contents.faults, *map(handler.run, range(len(contents.tasks)))]
         faults = [each for each in results if isinstance(each, SetAsideError)]
         assert all(fault.reason != "internal_error" for fault in faults), (value, faults)
         assert results or f'"type": "{CLOSED}"'.encode() not in value, value
 
 
 def test_warming_up_loads_the_solver():
-    code = "import sys, waitbound.service.desk as d; d.warm_up(); sys.modules['pyscipopt']"
+    code = "import sys, waitbound.service.handler as d; d.warm_up(); sys.modules['pyscipopt']"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -2,19 +2,24 @@
 
 import asyncio
 import json
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
+import confluent_kafka
 from aiokafka import AIOKafkaConsumer
 
 from waitbound.booking.adapter import SourceDay
 from waitbound.booking.notification import WaitGuarantee
 from waitbound.booking.plan import Plan
 from waitbound.booking.policy import Policy
-from waitbound.service.app import Service
-from waitbound.service.dead_letter import CAUSE
-from waitbound.service.outcomes import GiveUpError
-from waitbound.service.record import Record
-from waitbound.service.sending import day_record, send_each
+from waitbound.messaging.dead_letters import CAUSE
+from waitbound.messaging.errors import GiveUpError
+from waitbound.messaging.events import day_record
+from waitbound.messaging.producer import send_each
+from waitbound.messaging.records import Record
+from waitbound.service.app import serve
 from waitbound.service.settings import Settings
 
 _PATIENCE_SECONDS = 300
@@ -28,14 +33,33 @@ class Answer:
     guarantees: list[WaitGuarantee]
 
 
+@contextmanager
+def embedded_broker(topics: Iterable[str]) -> Iterator[str]:
+    """The address, on a free loopback port, of a broker that has these topics.
+
+    It is librdkafka's in-process cluster, which speaks the protocol and keeps nothing.
+    """
+    host = confluent_kafka.Producer(
+        {"test.mock.num.brokers": 1, "log_level": 0}, logger=logging.getLogger(__name__)
+    )
+    for topic in topics:
+        host.list_topics(topic, timeout=30)  # asking for a topic creates it
+    [broker] = host.list_topics(timeout=30).brokers.values()
+    try:
+        yield f"{broker.host}:{broker.port}"
+    finally:
+        del host  # the cluster lives as long as this client
+
+
 def demo_settings(address: str) -> Settings:
     """The defaults. Variables that are meant for a real cluster must not reach the demo."""
     return Settings.model_construct(kafka_bootstrap_servers=address, http_port=0)
 
 
 async def round_trip(source: SourceDay, policy: Policy, settings: Settings) -> Answer:
+    """Start the service, send it the day, and wait for all that comes back."""
     stop = asyncio.Event()
-    service = asyncio.create_task(Service(settings, policy).run(stop))
+    service = asyncio.create_task(serve(settings, policy, stop))
     listening = asyncio.create_task(_listen(settings))
     try:
         await send_each(settings, [day_record(source, 1, settings)], lambda *_: None)
@@ -59,7 +83,7 @@ async def _listen(settings: Settings) -> Answer:
         while plan is None or len(told) < len(plan.slots):
             received = await consumer.getone()
             if received.topic == settings.dead_letter_topic:
-                cause = Record(received.topic, None, None, received.headers).header(CAUSE)
+                cause = Record.of(received).header(CAUSE)
                 raise GiveUpError(f"the day was set aside: {cause}")
             event = json.loads(received.value)
             if event["type"] == settings.event_type_guarantee:

@@ -1,6 +1,6 @@
 import pytest
 
-from waitbound.service.health import Health
+from waitbound.web.health import Health
 
 PATIENCE = 100
 

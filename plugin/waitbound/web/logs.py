@@ -7,12 +7,13 @@ from contextvars import Context
 
 import structlog
 
-from waitbound.service.outcomes import without_message
+from waitbound.messaging.errors import without_message
 
 _REPEAT_SECONDS = 30
 
 
 def configure_logs(level: str) -> None:
+    """Send our lines from this level up, and the libraries' warnings, to standard output."""
     structlog.configure(
         processors=[
             structlog.contextvars.merge_contextvars,
@@ -29,7 +30,7 @@ def configure_logs(level: str) -> None:
 
 
 def silence_logs() -> None:
-    """For commands that speak to a person."""
+    """Log nothing, for commands that speak to a person."""
     structlog.configure(logger_factory=structlog.ReturnLoggerFactory())
     logging.basicConfig(level=logging.CRITICAL, handlers=[logging.NullHandler()], force=True)
 

@@ -41,16 +41,17 @@ CASES = {
 }
 
 
-def measure(name: str, history: Path) -> None:
+def measure(name: str, history: Path, *command: str | Path) -> None:
+    """Run a command on the history, and print its time and memory."""
     began = time.process_time()
     with history.open(newline="", errors="replace") as file:
         rows = sum(1 for _ in csv.reader(file)) - 1
     reading = time.process_time() - began
     began = time.monotonic()
-    process = subprocess.Popen([WAITBOUND, "learn", history], stdout=subprocess.DEVNULL)
+    process = subprocess.Popen([WAITBOUND, *command, history], stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
-        sys.exit(f"learn failed on {history}")
+        sys.exit(f"{command[0]} failed on {history}")
     cpu = usage.ru_utime + usage.ru_stime
     print(
         f"{name}, {rows:,} rows: {time.monotonic() - began:.1f} s, of which CPU {cpu:.1f} s "
@@ -116,9 +117,9 @@ def main() -> None:
             with path.open("w") as file:
                 records = lines(options.rows, scanners=12, no_shows=0.05)
                 file.writelines(f"{line}\n" for line in records)
-            measure("Synthetic", path)
+            measure("Synthetic", path, "learn")
         if options.history:
-            measure(options.history.name, options.history)
+            measure(options.history.name, options.history, "learn")
             held_out(options.history, Path(name))
 
 

@@ -34,6 +34,17 @@ def lines(rows: int, *, seed: int = 0, scanners: int = 1, no_shows: float = 0.0)
     yield from islice(_records(random.Random(seed), scanners, no_shows), rows)
 
 
+def visit_lines(rows: int, *, seed: int = 0, scanners: int = 1) -> Iterator[str]:
+    """The same exams with their booked times and arrivals, as a booking system exports them."""
+    rng = random.Random(seed)
+    yield f"id,booked_start,arrived,{HEADER}"
+    for number, line in enumerate(islice(lines(rows, seed=seed, scanners=scanners), 1, None)):
+        start = dt.datetime.fromisoformat(line.split(",")[2])
+        booked = (start - dt.timedelta(minutes=rng.expovariate(1 / 15))).replace(second=0)
+        arrived = min(start, booked + dt.timedelta(minutes=rng.gauss(-12, 10)))
+        yield f"{number},{booked:%Y-%m-%d %H:%M},{arrived:%Y-%m-%d %H:%M},{line}"
+
+
 def synthetic(rows: int) -> History:
     file = File("synthetic", "\n".join(lines(rows)).encode())
     return collect(read_records([file.name], lambda _: file, Policy()), Policy())

@@ -27,12 +27,20 @@ LAYOUT = Layout(
         "resource": ("scanner", "device", "room", "station"),
         "status": (),
         "booked_start": ("booked", "scheduled", "scheduled start", "appointment time"),
+        "id": ("booking", "booking id", "appointment id", "visit id", "accession"),
+        "arrived": ("arrival", "arrival time", "arrived at", "checked in", "check-in time"),
+        "guaranteed_max_wait_minutes": (),
         "category": (),
         "max_wait_minutes": (),
     },
-    required=({"exam", "duration_minutes"}, {"exam", "duration_seconds"}, {"exam", "start", "end"}),
-    times=("day", "start", "end", "booked_start"),
-    numbers=(*_DURATIONS, "minutes", "max_wait_minutes"),
+    required=(
+        {"exam", "duration_minutes"},
+        {"exam", "duration_seconds"},
+        {"exam", "start", "end"},
+        {"booked_start", "start"},
+    ),
+    times=("day", "start", "end", "booked_start", "arrived"),
+    numbers=(*_DURATIONS, "minutes", "max_wait_minutes", "guaranteed_max_wait_minutes"),
     policy_key="history_columns",
 )
 # Outcomes that matter afterwards, and that planning has no need to tell apart.
@@ -46,11 +54,12 @@ _WORDS: dict[Status, str] = {
 _OUTCOMES = {word: status for status, words in _WORDS.items() for word in words.split()}
 _MINUTES_IN_A_DAY = 24 * 60
 _TWO_PARTS = re.compile(r"(\d{1,3}):([0-5]\d)(:00)?")
+_DIGIT = re.compile(r"\d")
 _T = TypeVar("_T")
 
 
 class HistoryTableAdapter:
-    """One row for each exam, with its start and end or its duration."""
+    """Reads one row for each visit, with its exam's length, its wait, or both."""
 
     def detect(self, data: bytes) -> bool:
         """Whether this is a workbook or separated text."""
@@ -69,6 +78,7 @@ class _Rows:
     def __init__(self, name: str, table: Table, policy: Policy) -> None:
         self._name, self._table, self._site_words = name, table, policy.statuses
         self._day = lru_cache(maxsize=4096)(self._read_day)
+        self._moment = lru_cache(maxsize=4096)(self._read_moment)  # a day's rows share many times
         self._status = lru_cache(maxsize=256)(self._read_status)
 
     def __iter__(self) -> Iterator[Entry]:
@@ -87,14 +97,16 @@ class _Rows:
 
     def _record(self, row: Row) -> Record:
         cells, status = row.cells, _cell(row, "status", self._status)
-        if status in ("cancelled", "discontinued", "unfinished"):
+        shows_wait = "start" in cells and "booked_start" in cells
+        if status == "cancelled" or (status in ("discontinued", "unfinished") and not shows_wait):
             return Record(self._name, row.place, status=status)
         day = _cell(row, "day", self._day)
         start = end = seconds = None
         if status == "noshow":
             start = self._if_readable(row, "start")
         else:
-            start, end = _cell(row, "start", self._moment), _cell(row, "end", self._moment)
+            start = _cell(row, "start", self._moment)
+            end = self._if_readable(row, "end") if shows_wait else _cell(row, "end", self._moment)
             seconds = _cell(row, "duration_seconds", self._seconds)
             if seconds is None and "duration_minutes" in cells:
                 seconds = 60 * (_cell(row, "duration_minutes", self._duration) or 0)
@@ -104,20 +116,23 @@ class _Rows:
             exam=cells.get("exam"),
             seconds=seconds,
             start=_on(day, start),
-            end=_on(day, end, after=start),
+            end=_on(day, end, near=start),
             day=day,
             resource=cells.get("resource"),
             status=status,
-            booked_start=_on(day, self._if_readable(row, "booked_start")),
+            booked_start=_on(day, self._if_readable(row, "booked_start"), near=start),
             booked_minutes=_cell(row, "minutes", self._minutes),
             category=cells.get("category"),
             max_wait_minutes=_cell(row, "max_wait_minutes", self._minutes),
+            id=cells.get("id"),
+            arrived=_on(day, self._if_readable(row, "arrived"), near=start),
+            guaranteed_max_wait_minutes=_cell(row, "guaranteed_max_wait_minutes", self._minutes),
         )
 
     def _if_readable(self, row: Row, field: str) -> Moment | None:
-        """For cells where exports put a dash or a word, such as a walk-in's booked time."""
+        """For cells where exports put a dash, a word or a flag, such as a walk-in's booked time."""
         text = row.cells.get(field, "")
-        return _cell(row, field, self._moment) if any(map(str.isdigit, text)) else None
+        return _cell(row, field, self._moment) if len(text) > 1 and _DIGIT.search(text) else None
 
     def _read_status(self, word: str) -> Status:
         meaning = standing(word, self._site_words)
@@ -143,7 +158,7 @@ class _Rows:
             return text
         return day.date() if isinstance(day, dt.datetime) else day
 
-    def _moment(self, text: str) -> Moment:
+    def _read_moment(self, text: str) -> Moment:
         moment = self._table.moment(text)
         if isinstance(moment, dt.datetime):
             if not 1900 < moment.year < 3000:  # a database's stand-in for no date
@@ -199,11 +214,11 @@ def _cell(row: Row, field: str, read: Callable[[str], _T]) -> _T | None:
 
 
 def _on(
-    day: dt.date | str | None, moment: Moment | None, after: Moment | None = None
+    day: dt.date | str | None, moment: Moment | None, near: Moment | None = None
 ) -> Moment | None:
-    """A clock time on its date, unless the clock has passed midnight since `after`."""
+    """A clock time on its date, unless midnight may lie between it and `near`."""
     if not isinstance(moment, dt.time) or not isinstance(day, dt.date):
         return moment
-    if after is not None and moment.hour < after.hour:
+    if near is not None and abs(moment.hour - near.hour) > 12:
         return moment
     return dt.datetime.combine(day, moment)

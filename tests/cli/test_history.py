@@ -165,3 +165,15 @@ def test_the_commands_in_the_manual_run(tmp_path, monkeypatch):
         result = run(*words)
         assert result.exit_code == 0, result.stderr
         (tmp_path / (target or "output")).write_bytes(result.stdout_bytes)
+
+
+def test_audit_needs_only_booked_times_and_starts():
+    text = "resource,booked_start,start\nCT,2026-03-24 08:00,2026-03-24 08:25\n"
+    text += "CT,2026-03-25 08:00,2026-03-25 08:05\n"
+    (found,) = objects(run("audit", "-", "--json", "--max-wait", 20, text=text))
+    assert [found[key] for key in ("resource", "visits", "owed", "kept")] == ["CT", 2, 2, 1]
+    shown = run("audit", "-", "--from", "2026-03-25", text=text)
+    assert "CT: 1 of 1 punctual patients (100.00%)" in shown.stdout
+    assert "no arrival times" in shown.stderr
+    refused = run("backtest", "-", text=text)
+    assert (refused.exit_code, "needs exam lengths" in refused.stderr) == (2, True)

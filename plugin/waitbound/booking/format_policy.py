@@ -39,7 +39,10 @@ HistoryColumn = Literal[
     "duration_minutes",
     "resource",
     "status",
+    "id",
     "booked_start",
+    "arrived",
+    "guaranteed_max_wait_minutes",
     "category",
     "max_wait_minutes",
 ]

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from waitbound.cli.audit import audit
 from waitbound.cli.backtest import backtest
 from waitbound.cli.dead_letters import dead_letters
 from waitbound.cli.demo import demo
@@ -34,7 +35,7 @@ def _root(
     """Order and time a scanner's day so that no patient waits longer than promised."""
 
 
-for _command in (demo, serve, send, plan, read, solve, learn, backtest, dead_letters):
+for _command in (demo, serve, send, plan, read, solve, audit, learn, backtest, dead_letters):
     app.command()(_command)
 
 

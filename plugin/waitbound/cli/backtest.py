@@ -18,7 +18,6 @@ def _baseline(name: str, metavar: str, low: float, high: float, text: str) -> An
     )
 
 
-_Html = Annotated[Path | None, typer.Option(metavar="PATH", help="Write a page with plots here.")]
 _ByDay = Annotated[bool, typer.Option("--by-day", help="Print one JSON object for each day.")]
 _Paddings = Annotated[
     list[float] | None,
@@ -41,7 +40,7 @@ def backtest(
     time_limit: TimeLimit = None,
     as_json: AsJson = False,
     by_day: _ByDay = False,
-    html: _Html = None,
+    html: shared.Html = None,
     paddings: _Paddings = None,
     wait_costs: _WaitCosts = None,
     sample_counts: _SampleCounts = None,

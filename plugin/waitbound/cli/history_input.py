@@ -1,6 +1,6 @@
-"""Reading the policy and the history, for `learn` and `backtest`."""
+"""Reading the policy and the history, for `audit`, `learn` and `backtest`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import typer
@@ -11,8 +11,8 @@ from waitbound.booking.policy import Policy, load_policy
 from waitbound.cli.files import faults_in, read_file
 from waitbound.history.collecting import collect
 from waitbound.history.learning.site import with_keys
-from waitbound.history.past import History
-from waitbound.history.records import File
+from waitbound.history.past import History, LeftOut
+from waitbound.history.records import Entry, File
 from waitbound.history.sources import read_records
 from waitbound.report.terminal import printable
 
@@ -38,19 +38,33 @@ def read_history(
 ) -> History:
     """The history. What is left out of it is named on standard error."""
     with faults_in(None):
-        records = read_records(names, _load, policy, format_name)
         history = collect(
-            records,
+            read_visits(names, policy, format_name),
             policy,
-            source=", ".join(map(_spelled, names[:3])),
+            source=source_of(names),
             per_day=per_day,
             max_exam_minutes=max_exam,
         )
+    warn_of_left_out(history.left_out)
+    return history
+
+
+def read_visits(names: Sequence[str], policy: Policy, format_name: str | None) -> Iterator[Entry]:
+    """The records in these files and folders, read as they are asked for."""
+    return read_records(names, _load, policy, format_name)
+
+
+def source_of(names: Sequence[str]) -> str:
+    """What to call these files in a message."""
+    return ", ".join(map(_spelled, names[:3]))
+
+
+def warn_of_left_out(left_out: Iterable[LeftOut]) -> None:
+    """Name each reason on standard error."""
     warn(
         f"left out {each.records:,} of the records: {each.reason} (first at {each.first})"
-        for each in history.left_out
+        for each in left_out
     )
-    return history
 
 
 def warn(warnings: Iterable[str]) -> None:

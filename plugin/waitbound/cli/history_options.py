@@ -1,7 +1,8 @@
-"""The arguments and options that `learn` and `backtest` share."""
+"""The arguments and options that `audit`, `learn` and `backtest` share."""
 
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -51,6 +52,7 @@ Files = Annotated[
         help="Tables or DICOM MPPS files, folders of them, or - for standard input.",
     ),
 ]
+Html = Annotated[Path | None, typer.Option(metavar="PATH", help="Write a page with plots here.")]
 FirstDay = Annotated[
     str | None, _option(_INPUT, "The first day to use: a date or a label.", "--from", metavar="DAY")
 ]

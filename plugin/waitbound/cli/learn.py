@@ -70,7 +70,8 @@ def learn(
     with faults_in(None):
         _, history = history.with_mix(shares, seed).between(first, last)
     method = learning.Method(Target(keep_rate, margin, each_limit), percentiles, keep_order, pace)
-    learned = learning.learn(history, given, method)
+    with faults_in(None):
+        learned = learning.learn(history, given, method)
     warn(learned.warnings)
     if as_json:
         print_json(learned_json(learned))

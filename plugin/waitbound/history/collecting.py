@@ -11,13 +11,12 @@ from numpy.typing import NDArray
 from waitbound.booking.errors import InputError
 from waitbound.booking.limits import MAX_BOOKINGS
 from waitbound.booking.policy import Policy
-from waitbound.history.past import History, Ints, LeftOut, PastDay
+from waitbound.history.past import ROW, Flags, History, Ints, LeftOut, PastDay
 from waitbound.history.past.cleaning import (
     DAY,
     UNDATED,
     Columns,
     Tally,
-    length_or_fault,
     place_of,
     repeated,
     too_long,
@@ -34,33 +33,47 @@ def collect(
     source: str = "",
     per_day: int | None = None,
     max_exam_minutes: float | None = None,
+    waits_only: bool = False,
 ) -> History:
-    """The usable records as days. `per_day` cuts longer days, and a history without any."""
-    found, tally, notes = Columns(policy), Tally(), []
+    """The usable records as days. `per_day` cuts longer days, and a history without any.
+
+    With `waits_only`, every visit that started is kept, whatever its exam and its length.
+    """
+    found, tally, notes = Columns(policy, waits_only=waits_only), Tally(), []
     for entry in entries:
         if isinstance(entry, Note):
             notes.append(f"{entry.file}: {entry.text}")
-        elif isinstance(entry, Unusable):
-            tally.add(entry.reason, place_of(entry))
-        elif isinstance(length := length_or_fault(entry, found.zone(entry.resource)), str):
-            tally.add(length, place_of(entry))
-        else:
-            found.add(entry, length)
+        elif fault := entry.reason if isinstance(entry, Unusable) else found.add(entry):
+            tally.add(fault, place_of(entry))
     rows, days = found.rows(), np.array(found.day_of, np.int64)
+    lengthless = np.full(len(rows), True) if waits_only else _lengthless(rows)
+    if not waits_only and (lengthless & (rows["seconds"] > 0)).any():
+        notes.append("Where most visits have no exam length, only the waits are used.")
+    rows["seconds"][lengthless & rows["came"]] = np.nan
     undated = np.array([day.label == UNDATED for day in found.days], bool)
+    one_room = _rooms(found.days, policy)[days] == 1
+    needs_name = _at_resource(rows, rows["named"]) > 0
+    needs_name |= _at_resource(rows, ~np.isnan(rows["wait"])) == 0
     keep = np.ones(len(rows), bool)
     for reason, bad in (
+        *((flaw, (rows["flaw"] == i) & ~lengthless) for flaw, i in found.flaws.items() if flaw),
+        ("no exam name", needs_name & ~rows["named"] & ~lengthless),
         ("absurdly long", too_long(rows, max_exam_minutes)),
         ("no day", undated[days] & (not undated.all())),
-        ("repeats an earlier record", repeated(rows, days) & ~undated[days]),
+        ("repeats an earlier record", repeated(rows, days, one_room) & ~undated[days]),
     ):
         if (bad := bad & keep).any():
             tally.add(reason, found.place(int(bad.argmax())), int(bad.sum()))
             keep &= ~bad
     left_out = tuple(sorted(tally.values(), key=lambda each: -each.records))
+    if waits_only and np.isnan(rows["wait"][keep]).all():
+        cause = "shows no wait: a visit needs a booked_start and a start"
+        raise InputError(cause, source, describe(left_out))
     if not (rows["came"] & keep).any():
         raise InputError("holds no exam that can be used", source, describe(left_out))
-    history = _cut(_grouped(rows[keep], days[keep], found), per_day)
+    rows = rows[list(ROW.names or ())][keep].astype(ROW)
+    history = _grouped(rows, days[keep], found)
+    history = history if waits_only else _cut(history, per_day)
     notes += [*history.notes, *_doubts(history, policy)]
     return replace(history, left_out=left_out, notes=tuple(notes))
 
@@ -68,6 +81,17 @@ def collect(
 def describe(left_out: Sequence[LeftOut]) -> str:
     """What was left out, in one line."""
     return "; ".join(f"{o.reason}: {o.records}, first at {o.first}" for o in left_out)
+
+
+def _lengthless(rows: NDArray[np.void]) -> Flags:
+    """The rows of the resources that show waits, but for most visits no exam length."""
+    timed, came = _at_resource(rows, rows["seconds"] > 0), _at_resource(rows, rows["came"])
+    return (_at_resource(rows, ~np.isnan(rows["wait"])) > 0) & (2 * timed < came)
+
+
+def _at_resource(rows: NDArray[np.void], chosen: Flags) -> Ints:
+    """For each row, how many of its resource's rows are chosen."""
+    return np.asarray(np.bincount(rows["resource"], chosen)[rows["resource"]], np.int64)
 
 
 def _grouped(rows: NDArray[np.void], day_of: Ints, found: Columns) -> History:
@@ -135,6 +159,11 @@ def _doubts(history: History, policy: Policy) -> list[str]:
             f"{crowded.sum()} exams start well before a room is free. If several rooms share one "
             f"queue, set rooms in the policy: {np.percentile(running, 95):.0f} or more were in use "
             "at once. If each scanner has its own, add a resource column."
+        )
+    if absurd := int((rows["wait"] > DAY / 2).sum()):
+        notes.append(
+            f"Waits of over 12 hours: {absurd:,}. They count as they are. Check that booked_start "
+            "is the time of the appointment, and not the time when it was made."
         )
     if history.in_utc:
         notes.append("Times are in UTC, so days end at midnight UTC. Set --timezone to change it.")

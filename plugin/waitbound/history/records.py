@@ -22,7 +22,10 @@ class File(NamedTuple):
 
 
 class Record(NamedTuple):
-    """One past appointment. Its length is `seconds`, or else the time from `start` to `end`."""
+    """One past visit. Its length is `seconds`, or else the time from `start` to `end`.
+
+    With `booked_start` and `start` it shows a wait, and needs neither a length nor an exam.
+    """
 
     file: str
     place: str
@@ -39,6 +42,10 @@ class Record(NamedTuple):
     booked_minutes: float | None = None
     category: str | None = None
     max_wait_minutes: float | None = None
+    id: str | None = None
+    arrived: Moment | None = None
+    guaranteed_max_wait_minutes: float | None = None
+    """The promise that this patient was really given."""
 
 
 class Unusable(NamedTuple):

@@ -71,7 +71,16 @@ def backtest(
     track: Track = untracked,
 ) -> Backtest:
     """Replay `history`. Whatever must be fitted is fitted on the `earlier` days, if any."""
-    warnings = list(history.notes)
+    warnings, every_day = list(history.notes), history.days
+    history, earlier = history.with_lengths(), earlier and earlier.with_lengths()
+    earlier = earlier if earlier and earlier.patients else None
+    if not history.patients:
+        raise InputError(
+            "a replay needs exam lengths, and the history has no end times or durations; "
+            "audit shows its waits, and learn fits promises to them"
+        )
+    if lacking := len(every_day) - len(history.days):
+        warnings.append(f"Days without exam lengths cannot be replayed: {lacking:,}.")
     resolved = ResolvedPolicy(history, policy)
     if (options.wait_costs or options.sample_counts) and resolved.rooms.max() > 1:
         raise InputError("--wsras and --saa are models of one room, but the policy has more rooms")
@@ -81,7 +90,7 @@ def backtest(
             raise InputError("one day is too few to fit a policy and then test it; give --policy")
         policy = with_keys(policy, RECOMMENDED | keys_of(policy))
         learned = learn(earlier, policy, Method(options.target, pace=options.pace))
-        policy, warnings = learned.policy, list(learned.warnings)
+        policy, warnings = learned.policy, list(dict.fromkeys([*warnings, *learned.warnings]))
         days = counted(len(earlier.days), "earlier day")
         warnings.append(f"No policy gives these exams a range, so one was learned from {days}.")
     policy = with_usual_hours(policy, history)

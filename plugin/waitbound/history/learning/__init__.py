@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from waitbound.booking.errors import InputError
 from waitbound.booking.names import folded
 from waitbound.booking.policy import Policy
 from waitbound.history.learning.calibration import Setting, Trial, at_percentiles, calibrate
@@ -64,6 +65,9 @@ class Learned:
 
 def learn(history: History, given: Policy, method: Method) -> Learned:
     """`given`, with ranges, pace, reserve, no-show range and missing hours from the history."""
+    history = history.with_lengths()
+    if not history.patients:
+        raise InputError("ranges need exam lengths, and the history has no end times or durations")
     paced = method.pace and not method.percentiles
     base = with_pace(with_usual_hours(given, history), history if paced else None)
     trial = _trial(history, base, keep_order=method.keep_order)

@@ -35,7 +35,7 @@ def with_usual_hours(policy: Policy, history: History) -> Policy:
         return policy
     rows = history.rows
     first = np.fmin.reduceat(np.fmin(rows["booked_start"], rows["start"]), history.firsts)
-    ends = np.fmax(rows["booked_start"], rows["start"]) + rows["seconds"]
+    ends = np.fmax(rows["booked_start"], rows["start"]) + np.nan_to_num(rows["seconds"])
     last = np.fmax.reduceat(ends, history.firsts)
     known = ~np.isnan(first)
     if known.mean() < 0.5:

@@ -23,11 +23,14 @@ ROW = np.dtype(
         ("exam", np.int32),  # index into History.exams
         ("category", np.int32),  # index into History.categories
         ("came", np.bool_),
-        ("seconds", np.float64),  # 0 for a no-show
+        ("seconds", np.float64),  # 0 for a no-show; NaN at a resource that gives no lengths
         ("start", np.float64),  # this and the rest are NaN where unknown; seconds from midnight
         ("booked_start", np.float64),
         ("booked_minutes", np.float64),
         ("max_wait_minutes", np.float64),
+        ("guaranteed_max_wait_minutes", np.float64),
+        ("late", np.float64),  # seconds from the booked time to arrival; negative if early
+        ("wait", np.float64),  # seconds from the later of those two to the start
     ]
 )
 
@@ -89,7 +92,7 @@ class History:
     @cached_property
     def lengths(self) -> list[Floats]:
         """For each exam, the seconds that it took, ascending."""
-        done = self.rows[["exam", "seconds"]][self.rows["came"]]
+        done = self.rows[["exam", "seconds"]][self.rows["seconds"] > 0]
         order = np.lexsort((done["seconds"], done["exam"]))
         ends = np.cumsum(np.bincount(done["exam"], minlength=len(self.exams)))
         return np.split(done["seconds"][order], ends[:-1])
@@ -98,6 +101,16 @@ class History:
     def patients(self) -> int:
         """The number who came."""
         return int(self.rows["came"].sum())
+
+    @cached_property
+    def owed(self) -> Flags:
+        """The rows that show whether a promise was kept: booked, started, and not late."""
+        rows = self.rows
+        return np.asarray(~np.isnan(rows["wait"] + rows["booked_start"]) & ~(rows["late"] > 0))
+
+    def with_lengths(self) -> Self:
+        """The days whose exams have known lengths, and so can be replayed."""
+        return self.select(np.flatnonzero(self.per_day(np.isnan(self.rows["seconds"])) == 0))
 
     def span(self, day: int) -> slice:
         """The rows of one day."""

@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from array import array
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +26,19 @@ _LONGEST_NAME = 256
 UNDATED = ""
 MAX_EXAMS = 5000
 MAX_RESOURCES = MAX_CATEGORIES = 500
+UNNAMED_EXAM = "ANY"
+"""The code for exams that have none, unless the policy knows just one."""
 _CHUNK = 10_000
+_RAW_ROW = np.dtype(
+    [
+        *ROW.descr,
+        ("resource", np.int32),
+        ("file", np.int32),
+        ("id", np.int64),  # its hash, or 0
+        ("named", np.bool_),  # whether the record gave its exam
+        ("flaw", np.int8),  # why it has no length, as an index into Columns.flaws
+    ]
+)
 
 
 class Tally(dict[str, LeftOut]):
@@ -42,16 +54,12 @@ def length_or_fault(record: Record, zone: dt.tzinfo | None) -> float | str:
     """The seconds that a record's exam took (0 for a no-show), or why it cannot be used."""
     if record.status not in (None, "completed", "noshow"):
         return record.status
-    if record.exam is None:
-        return "no exam name"
-    if len(max(record.exam, record.resource or "", record.category or "", key=len)) > _LONGEST_NAME:
-        return f"a name has over {_LONGEST_NAME} characters"
     if record.status == "noshow":
         return 0.0
     seconds = record.seconds
     if seconds is None:
         if record.start is None or record.end is None:
-            return "no duration"
+            return "no start" if record.start is None and record.booked_start else "no duration"
         seconds = _between(record.start, record.end, zone)
     if seconds < 0:
         return "negative duration"
@@ -62,6 +70,10 @@ def length_or_fault(record: Record, zone: dt.tzinfo | None) -> float | str:
 
 def _between(start: Moment, end: Moment, zone: dt.tzinfo | None) -> float:
     if isinstance(start, dt.datetime) and isinstance(end, dt.datetime):
+        if start.tzinfo is None is end.tzinfo:
+            elapsed = end - start
+            if zone is None or (-1 <= elapsed.days <= 0 and _is_steady(zone, start.date())):
+                return elapsed.total_seconds()
         shared = zone or start.tzinfo or end.tzinfo
         start, end = (m if m.tzinfo else m.replace(tzinfo=shared) for m in (start, end))
         # Python subtracts the wall clocks of two times in one zone, whatever the clocks did.
@@ -69,7 +81,27 @@ def _between(start: Moment, end: Moment, zone: dt.tzinfo | None) -> float:
             return end.timestamp() - start.timestamp()
         return (end - start).total_seconds()
     seconds = clock_seconds(end) - clock_seconds(start)
-    return seconds + DAY if seconds + DAY <= LONGEST_BELIEVED else seconds  # over midnight
+    if abs(seconds) >= DAY - LONGEST_BELIEVED:  # over midnight
+        return seconds - math.copysign(DAY, seconds)
+    return seconds
+
+
+@lru_cache(maxsize=2**14)
+def _is_steady(zone: dt.tzinfo, date: dt.date) -> bool:
+    """Whether the clocks stay as they are around this date, which spares most rows the zone."""
+    noon = dt.datetime.combine(date, dt.time(12), zone)
+    return (noon - dt.timedelta(days=2)).utcoffset() == (noon + dt.timedelta(days=2)).utcoffset()
+
+
+def _late_and_wait(record: Record, zone: dt.tzinfo | None) -> tuple[float, float]:
+    """A wait runs from the later of the booked time and the arrival, and is never below 0."""
+    late, since = math.nan, record.booked_start or record.arrived
+    if record.booked_start and record.arrived:
+        late = _between(record.booked_start, record.arrived, zone)
+        since = record.arrived if late > 0 else since
+    if since is None or record.start is None or record.status == "noshow":
+        return late, math.nan
+    return late, max(0, _between(since, record.start, zone))
 
 
 def clock_seconds(moment: Moment) -> float:
@@ -79,7 +111,7 @@ def clock_seconds(moment: Moment) -> float:
 
 def too_long(rows: NDArray[np.void], max_minutes: float | None) -> Flags:
     """The exams that are absurdly long, by the given bound or else by their own kind."""
-    seconds, came = rows["seconds"], rows["came"]
+    seconds, came = rows["seconds"], rows["seconds"] > 0
     if max_minutes is not None or not came.any():
         return np.asarray(seconds > (max_minutes or 0) * 60)
     exams, done = rows["exam"][came], seconds[came]
@@ -91,15 +123,24 @@ def too_long(rows: NDArray[np.void], max_minutes: float | None) -> Flags:
     return np.asarray(seconds > bounds[rows["exam"]])
 
 
-def repeated(rows: NDArray[np.void], days: Ints) -> Flags:
-    """The exams that an earlier row already gave, as happens when two exports overlap."""
-    keys = (rows["seconds"], rows["exam"], rows["start"], days)
+def repeated(rows: NDArray[np.void], days: Ints, one_room: Flags) -> Flags:
+    """The visits that an earlier row already gave, as happens when two exports overlap.
+
+    Two patients can have the same times where there are several rooms or no lengths. Without
+    an id, such rows are repeats only if they come from another file.
+    """
+    others = (np.nan_to_num(rows[name], nan=np.inf) for name in ("seconds", "booked_start", "late"))
+    keys = (*others, rows["id"], rows["exam"], rows["start"], days)
     order = np.lexsort(keys)
-    same = rows["came"][order][1:]
+    same = rows["came"][order]
+    same[:1] = False
     for key in keys:
-        same &= key[order][1:] == key[order][:-1]  # an unknown start equals nothing
+        same[1:] &= key[order][1:] == key[order][:-1]  # an unknown start equals nothing
+    files = rows["file"][order]
+    firsts = np.maximum.accumulate(np.where(same, 0, np.arange(len(rows))))
+    certain = (rows["id"] != 0) | (one_room & (rows["seconds"] > 0))
     found = np.zeros(len(rows), bool)
-    found[order[1:]] = same
+    found[order] = same & (certain[order] | (files != files[firsts]))
     return found
 
 
@@ -124,10 +165,13 @@ class Names(dict[str | None, int]):
 class Columns:
     """Gathers records into the rows of a history."""
 
-    def __init__(self, policy: Policy) -> None:
+    def __init__(self, policy: Policy, *, waits_only: bool = False) -> None:
+        self._waits_only = waits_only
         self._site = cache(policy.for_resource)
         self._default = policy.default_resource
-        self.zone = cache(self._zone)
+        self.zone, self._only_exam = cache(self._zone), cache(self._exam_for_unnamed)
+        self._files: dict[str, int] = {}
+        self.flaws: dict[str, int] = {"": 0}
         self._chunks: list[NDArray[np.void]] = []
         self._pending: list[tuple[float, ...]] = []
         self._places: list[str] = []  # one string for each chunk, and then one for each pending
@@ -139,30 +183,49 @@ class Columns:
         self.day_of = array("q")
         self.in_utc = False
 
-    def add(self, record: Record, seconds: float) -> None:
-        """Add a record whose exam took this long."""
-        resource = self._resources.spellings[self._resources[record.resource or self._default]]
-        start, booked = (self._local(m, resource) for m in (record.start, record.booked_start))
+    def add(self, record: Record) -> str | None:
+        """Add a record, or say why it is of no use. One that shows a wait needs no length."""
+        names = record.exam or "", record.resource or "", record.category or ""
+        if max(map(len, names)) > _LONGEST_NAME:
+            return f"a name has over {_LONGEST_NAME} characters"
+        length = length_or_fault(record, self.zone(record.resource))
+        seconds, flaw = (math.nan, length) if isinstance(length, str) else (length, "")
+        if record.status == "cancelled" or (flaw and record.start is None):
+            return flaw
+        if self._waits_only and record.start is None and record.status != "noshow":
+            return "no start"
+        number = self._resources[record.resource or self._default]
+        resource = self._resources.spellings[number]
+        start = self._local(record.start, resource)
+        booked = self._local(record.booked_start, resource)
         label = self._label(record, resource, booked or start)
         self.day_of.append(self.days.setdefault(PastDay(label, resource), len(self.days)))
         self._places.append(place_of(record))
         self._pending.append(
             (
-                self.exams[record.exam],
+                self.exams[record.exam or self._only_exam(resource)],
                 self.categories[record.category],
                 record.status != "noshow",
                 seconds,
                 _since_midnight(label, start),
                 _since_midnight(label, booked),
                 record.booked_minutes or math.nan,
-                math.nan if record.max_wait_minutes is None else record.max_wait_minutes,
+                _or_nan(record.max_wait_minutes),
+                _or_nan(record.guaranteed_max_wait_minutes),
+                *_late_and_wait(record, self.zone(resource)),
+                number,
+                self._files.setdefault(record.file, len(self._files)),
+                hash(record.id) if record.id else 0,
+                record.exam is not None,
+                self.flaws.setdefault(flaw, len(self.flaws)),
             )
         )
         if len(self._pending) == _CHUNK:
             self._flush()
+        return None
 
     def rows(self) -> NDArray[np.void]:
-        """All the rows. Call it once, after the last record."""
+        """All the rows, with more fields for cleaning. Call it once, after the last record."""
         self._flush()
         rows, self._chunks = np.concatenate(self._chunks), []
         return rows
@@ -174,6 +237,10 @@ class Columns:
     def _zone(self, resource: str | None) -> dt.tzinfo | None:
         name = self._site(resource).timezone
         return clock.zone(name) if name else None
+
+    def _exam_for_unnamed(self, resource: str | None) -> str:
+        exams = self._site(resource).exams
+        return next(iter(exams)) if len(exams) == 1 else UNNAMED_EXAM
 
     def _local(self, moment: Moment | None, resource: str | None) -> Moment | None:
         if not isinstance(moment, dt.datetime) or moment.tzinfo is None:
@@ -200,7 +267,7 @@ class Columns:
 
     def _flush(self) -> None:
         done = len(self._chunks)
-        self._chunks.append(np.array(self._pending, ROW))
+        self._chunks.append(np.array(self._pending, _RAW_ROW))
         self._places[done:] = ["\0".join(self._places[done:])]
         self._pending = []
 
@@ -208,6 +275,10 @@ class Columns:
 def place_of(entry: Record | Unusable) -> str:
     """The file, and the place in it, for a message."""
     return f"{entry.file}: {entry.place}" if entry.place else entry.file
+
+
+def _or_nan(value: float | None) -> float:
+    return math.nan if value is None else value
 
 
 def _since_midnight(day: Label, moment: Moment | None) -> float:

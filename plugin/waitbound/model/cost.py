@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from operator import itemgetter
 
 from waitbound.model.instance import Instance
+from waitbound.model.rooms import cost_ceiling
 from waitbound.model.schedule import Schedule
 
 _State = tuple[int, float, int]  # completion time, idle cost so far, bit mask of absent positions
@@ -25,12 +26,17 @@ class Scenario:
 
 
 def worst_cost(instance: Instance, schedule: Schedule) -> float:
-    """The highest cost of idle time and overtime over all exam lengths and no-shows."""
+    """The highest cost of idle time and overtime over all exam lengths and no-shows.
+
+    It is exact for one room. For several, it is an upper bound.
+    """
+    if instance.rooms > 1:
+        return cost_ceiling(instance, schedule)
     return worst_scenario(instance, schedule).cost
 
 
 def worst_scenario(instance: Instance, schedule: Schedule) -> Scenario:
-    """A scenario that has the highest cost."""
+    """A scenario that has the highest cost, for one room."""
     if not instance.no_shows.at_most:
         return _worst_when_all_come(instance, schedule)
     adversary = Adversary(instance, schedule.order)
@@ -81,6 +87,7 @@ class Adversary:
                 yield end, paid, overrun
 
     def serve(self, time: int) -> None:
+        """Go on to the next patient of the order, who is due at this time."""
         i = self._position
         patient, idle = self._instance.patients[self._order[i]], self._idle[i]
         following: list[list[_State]] = [[] for _ in range(len(self._fronts) + 1)]

@@ -53,6 +53,8 @@ class Patient(_Frozen):
     preferred: Time | None = None
     off_grid: bool = False
     """Exempt from the grid, as pins and breaks are."""
+    all_rooms: bool = False
+    """Begins when every room is free and takes them all, as a break does."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -95,6 +97,8 @@ class Instance(_Frozen):
     grid: Annotated[Time, Field(ge=1)] = 1
     grid_offset: Time = 0
     """Appointment times are this much past a multiple of `grid`."""
+    rooms: Annotated[Time, Field(ge=1, le=MAX_ROOMS)] = 1
+    """Like rooms that share the queue. Idle time and overtime are summed over them."""
     name: str | None = None
     reference: Any = Field(default=None, repr=False)
     """A label in case files, which no solver reads."""
@@ -116,6 +120,8 @@ class Instance(_Frozen):
             raise ValueError(
                 f"idle_cost has {len(self.idle_cost)} numbers; {count} patients need {count + 1}"
             )
+        if self.no_shows.at_least and self.rooms > 1:
+            raise ValueError("no_shows.at_least must be 0 with several rooms")
         optional = sum(p.may_miss for p in self.patients)
         if self.no_shows.at_least > optional:
             raise ValueError(
@@ -132,10 +138,12 @@ class Instance(_Frozen):
 
     @property
     def idle_never_rises(self) -> bool:
+        """Whether no idle cost is above the one before it."""
         return all(a >= b for a, b in pairwise(self.idle_costs))
 
     @property
     def idle_never_falls(self) -> bool:
+        """Whether no idle cost is below the one before it."""
         return all(a <= b for a, b in pairwise(self.idle_costs))
 
     @property

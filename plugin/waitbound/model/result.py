@@ -14,7 +14,8 @@ class Result(BaseModel):
     """A verified schedule, or the reason that there is none.
 
     `optimal` and `infeasible` are proven. `infeasible` and `unknown` have an empty `order`.
-    `worst_waits` and `worst_cost` are exact for the schedule returned.
+    `worst_waits` and `worst_cost` are exact for the schedule returned; with several rooms,
+    `worst_cost` is an upper bound.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -32,6 +33,7 @@ class Result(BaseModel):
 
     @property
     def has_schedule(self) -> bool:
+        """Whether there is an order, with times."""
         return self.status in ("optimal", "feasible")
 
     @property

@@ -1,5 +1,9 @@
 """When each exam can start, at the latest and at the earliest, over all scenarios."""
 
+from collections.abc import Sequence
+from typing import Self
+
+from waitbound.model import rooms
 from waitbound.model.instance import Instance, Patient
 from waitbound.model.schedule import Schedule
 
@@ -15,6 +19,16 @@ class LatestEnds:
         self._optional_left = sum(p.may_miss for p in instance.patients)
         self._ends = [0]
 
+    def resume(self, ends: Sequence[int], optional_left: int) -> Self:
+        """Go on from these `ends`, with this many patients still to come who may miss."""
+        self._ends, self._optional_left = list(ends), optional_left
+        return self
+
+    @property
+    def ends(self) -> tuple[int, ...]:
+        """The latest ends, by the number of no-shows."""
+        return tuple(self._ends)
+
     def before(self, patient: Patient) -> int:
         """The latest end in scenarios where this patient is next and comes; 0 if there are none."""
         if not self._least:
@@ -23,6 +37,7 @@ class LatestEnds:
         return self._ends[missed] if missed < len(self._ends) else 0
 
     def serve(self, patient: Patient, time: int) -> None:
+        """Go on past this patient, who is due at this time."""
         self._optional_left -= patient.may_miss
         if not self._least:
             self._ends[0] = max(self._ends[0], time) + patient.longest
@@ -40,6 +55,8 @@ class LatestEnds:
 
 def worst_waits(instance: Instance, schedule: Schedule) -> list[int]:
     """Each position's longest wait, over all scenarios in which that patient comes."""
+    if instance.rooms > 1:
+        return [wait for wait, _ in rooms.all_longest(instance, schedule)]
     waits, end = [], 0
     if not instance.no_shows.at_least:  # one scenario is worst for all: everyone comes, and is long
         for patient, time in schedule.appointments(instance):
@@ -55,7 +72,10 @@ def worst_waits(instance: Instance, schedule: Schedule) -> list[int]:
 
 
 def worst_overtime(instance: Instance, schedule: Schedule) -> int:
-    """The furthest that the day can run past the horizon."""
+    """The furthest that the day can run past the horizon, summed over its rooms."""
+    if instance.rooms > 1:
+        served = list(rooms.all_longest(instance, schedule))
+        return rooms.overtime(served[-1][1], instance.horizon) if served else 0
     ends = LatestEnds(instance)
     for patient, time in schedule.appointments(instance):
         ends.serve(patient, time)
@@ -64,6 +84,8 @@ def worst_overtime(instance: Instance, schedule: Schedule) -> int:
 
 def earliest_starts(instance: Instance, schedule: Schedule) -> list[int]:
     """The earliest moment at which each position is reached, in any scenario."""
+    if instance.rooms > 1:
+        return rooms.soonest_starts(instance, schedule)
     found, end = [], 0
     if not instance.no_shows.at_most:
         for patient, time in schedule.appointments(instance):

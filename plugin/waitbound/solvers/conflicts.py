@@ -1,13 +1,19 @@
 """What to say, and what to do, when no schedule exists."""
 
+import math
 from collections.abc import Collection, Sequence
 
-from waitbound.model import Instance, NoShows, Patient, Schedule, worst_waits
+from waitbound.model import Instance, Schedule
 from waitbound.solvers.deadline import Deadline
 from waitbound.solvers.incumbent import Incumbent
+from waitbound.solvers.rooms.move_rules import MoveRules
+from waitbound.solvers.rooms.remedies import among, gentlest_schedule, overruns, with_limits
+from waitbound.solvers.rooms.search import Search
 
 
-def find_conflict(instance: Instance, *, time_limit: float = 10.0) -> list[str]:
+def find_conflict(
+    instance: Instance, *, time_limit: float = 10.0, rules: MoveRules | None = None
+) -> list[str]:
     """The ids of a few patients who cannot all be served; none unless that is proven.
 
     Given time, the set is minimal: without any one of them, the others can be served.
@@ -16,15 +22,20 @@ def find_conflict(instance: Instance, *, time_limit: float = 10.0) -> list[str]:
     from waitbound.solvers.construction import by_window
     from waitbound.solvers.kinds import Kinds
 
-    deadline, conflict = Deadline(time_limit), list[Patient]()
+    deadline, conflict = Deadline(time_limit), list[int]()
+    general = rules is not None or instance.rooms > 1
 
-    def clash(patients: Sequence[Patient], *, thorough: bool = False) -> bool:
-        trial = _attempt(_only(instance, patients), deadline, thorough=thorough)
+    def clash(patients: Sequence[int], *, thorough: bool = False) -> bool:
+        fewer, their_rules = among(instance, rules or MoveRules(), patients)
+        if general:
+            search = Search(fewer, their_rules, deadline)
+            return not search.find_any(thorough=thorough) and search.least_score == math.inf
+        trial = _attempt(fewer, deadline, thorough=thorough)
         return trial.schedule is None and trial.settled
 
     with deadline.guard():
-        suspects = (instance.patients and overloaded(Kinds(instance))) or by_window(instance)
-        if not clash(everyone := [instance.patients[i] for i in suspects], thorough=True):
+        suspects = not general and instance.patients and overloaded(Kinds(instance))
+        if not clash(everyone := list(suspects or by_window(instance)), thorough=True):
             return []
         conflict, size = everyone, len(everyone)
         while size > 1:
@@ -32,7 +43,7 @@ def find_conflict(instance: Instance, *, time_limit: float = 10.0) -> list[str]:
             for first in reversed(range(0, len(conflict), size)):
                 if clash(fewer := conflict[:first] + conflict[first + size :]):
                     conflict = fewer
-    return [patient.id for patient in conflict]
+    return [instance.patients[i].id for i in conflict]
 
 
 def lengthen_limits(
@@ -47,21 +58,24 @@ def lengthen_limits(
 
     deadline = Deadline(time_limit)
     best: Schedule | None = None
+    if instance.rooms > 1:
+        best = gentlest_schedule(instance, MoveRules(), deadline, keep)
+        return with_limits(instance, overruns(instance, best)) if best else None
     with deadline.guard():
         fails, works = -1, sum(p.longest for p in instance.patients) + 1
         extra = works - 1
         while works - fails > 1:
-            longer = _with_limits(instance, [extra * (p.id not in keep) for p in instance.patients])
+            longer = with_limits(instance, [extra * (p.id not in keep) for p in instance.patients])
             if found := _attempt(longer, deadline, thorough=False).schedule:
-                best, works = found, max(_overruns(instance, found), default=0)
+                best, works = found, max(overruns(instance, found), default=0)
             else:
                 fails = extra
             extra = (fails + works) // 2
         if best and works:
-            longer = _with_limits(instance, [works * (p.id not in keep) for p in instance.patients])
+            longer = with_limits(instance, [works * (p.id not in keep) for p in instance.patients])
             fewer = least_overruns(instance, longer, best.order, deadline) or best
-            best = min(fewer, best, key=lambda schedule: sum(_overruns(instance, schedule)))
-    return _with_limits(instance, _overruns(instance, best)) if best else None
+            best = min(fewer, best, key=lambda schedule: sum(overruns(instance, schedule)))
+    return with_limits(instance, overruns(instance, best)) if best else None
 
 
 def _attempt(instance: Instance, deadline: Deadline, *, thorough: bool) -> Incumbent:
@@ -71,25 +85,3 @@ def _attempt(instance: Instance, deadline: Deadline, *, thorough: bool) -> Incum
     if not incumbent.offer_order(range(len(instance.patients))):
         find_any(incumbent, thorough=thorough)
     return incumbent
-
-
-def _only(instance: Instance, patients: Sequence[Patient]) -> Instance:
-    absent = min(instance.no_shows.at_least, sum(p.may_miss for p in patients))
-    no_shows = NoShows(at_least=absent, at_most=absent)
-    return instance.model_copy(
-        update={"patients": tuple(patients), "idle_cost": 0, "no_shows": no_shows}
-    )
-
-
-def _overruns(instance: Instance, schedule: Schedule) -> list[int]:
-    """By patient: how far the worst wait exceeds the limit."""
-    waits = dict(zip(schedule.order, worst_waits(instance, schedule), strict=True))
-    return [max(0, waits[i] - p.max_wait) for i, p in enumerate(instance.patients)]
-
-
-def _with_limits(instance: Instance, extras: Sequence[int]) -> Instance:
-    patients = tuple(
-        p.model_copy(update={"max_wait": p.max_wait + extra})
-        for p, extra in zip(instance.patients, extras, strict=True)
-    )
-    return instance.model_copy(update={"patients": patients})

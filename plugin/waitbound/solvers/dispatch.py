@@ -8,6 +8,8 @@ from waitbound.model import Instance, Result, Schedule, worst_cost, worst_waits
 from waitbound.solvers.construction import construct
 from waitbound.solvers.deadline import Deadline
 from waitbound.solvers.incumbent import Incumbent
+from waitbound.solvers.rooms.move_rules import MoveRules
+from waitbound.solvers.rooms.search import Search
 from waitbound.solvers.rules import is_free, rule_for
 from waitbound.solvers.timing import is_valid, without_needless_waits
 
@@ -41,6 +43,8 @@ def solve(
         raise ValueError("time_limit must be above 0")
     if not 0 <= cost_tolerance < math.inf:
         raise ValueError("cost_tolerance must be a number from 0 up")
+    if instance.rooms > 1:
+        return _solve_rooms(instance, method, Deadline(time_limit), cost_tolerance)
     has_preference = any(patient.preferred is not None for patient in instance.patients)
     deadline = Deadline(time_limit * (1 - _SHARE_FOR_MOVES * has_preference))
     incumbent = Incumbent(instance, deadline)
@@ -59,6 +63,16 @@ def solve(
         deadline.seconds = time_limit
         schedule = fewest_moves(instance, schedule, incumbent.cost + cost_tolerance, seed, deadline)
     return _verified(incumbent, without_needless_waits(instance, schedule), used)
+
+
+def _solve_rooms(
+    instance: Instance, method: Method, deadline: Deadline, tolerance: float
+) -> Result:
+    if method == "rule":
+        return Result(status="unknown", method="rule")
+    search = Search(instance, MoveRules.preferred(instance), deadline, tolerance)
+    search.run(milp=method != "search", wide=method != "milp")
+    return search.result()
 
 
 def _minimise(incumbent: Incumbent, method: Method, seed: int) -> _Used:

@@ -4,6 +4,10 @@ opens: "08:00"
 closes: "10:00"
 max_wait_minutes: 15
 grid_minutes: 5
+objective: fewest_moves
+max_moves: 6
+max_earlier_minutes: 0
+when_infeasible: relax
 exams:
   CT-HEAD: {shortest_minutes: 6, longest_minutes: 12}
   CT-THORAX: {shortest_minutes: 8, longest_minutes: 20}

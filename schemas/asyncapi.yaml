@@ -438,7 +438,8 @@ components:
             conflicts:
             - A2
             - A1
-            take_off: []
+            take_off:
+            - A1
             server_ids: null
             reply: null
     wait-guarantee:

@@ -33,7 +33,13 @@ def test_people_get_a_table_and_a_summary():
     rows = [" ".join(line.split()) for line in result.stdout.splitlines()]
     assert result.exit_code == 0
     assert any(row.startswith("A10 P1370 CT-ABDOMEN 10:30 10:30 pinned 30 min") for row in rows)
-    for words in ("0 of 25 (as booked: 7)", "overtime", "gap 0.00%", "Skipped A22: cancelled"):
+    for words in (
+        "0 of 25 (as booked: 7)",
+        "overtime",
+        "the fewest moves",
+        "Call A07 (P1259)",
+        "Skipped A22: cancelled",
+    ):
         assert words in result.stdout
 
 

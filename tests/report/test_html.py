@@ -64,7 +64,7 @@ def test_the_timeline_puts_each_mark_at_its_time(report):
 def test_several_days_get_an_overview_and_each_a_printed_page(report):
     page = report(
         day(booking("A", "09:00")),
-        day(booking("late", "05:00"), resource="CT-2"),
+        day(booking("late", "05:00", earliest="10:00"), resource="CT-2"),
         day(resource="CT-3"),
         day({"id": "vague"}, resource="CT-4"),
     )
@@ -73,6 +73,16 @@ def test_several_days_get_an_overview_and_each_a_printed_page(report):
     assert "booking vague" in page.locator("#overview .notice").inner_text()
     assert "No time fits late" in page.locator("#day-2").inner_text()
     assert printed_pages(page) == 4
+
+
+def test_the_report_opens_with_whom_to_call_and_who_waits_longer(report):
+    crowd = [booking(name, "09:00", (20, 40), pinned=name != "D") for name in "ABCD"]
+    page = report(day(*crowd, rooms=2))
+    to_do = page.locator("section > .notice").first
+    assert to_do.locator(".calls li").inner_text().startswith("D (P-D): 09:15 instead of 09:00. At")
+    assert "42 minutes instead of 30" in to_do.locator(".longer").inner_text()
+    assert to_do.locator(".take-off").inner_text()[-2] in "ABC"
+    assert page.locator(".slot .room").all_inner_texts() == ["1", "2", "1", "2"]
 
 
 def test_users_text_stays_text_and_long_text_breaks_no_layout(report):

@@ -13,7 +13,12 @@ imagePullSecrets: []
 
 # The site's policy, as text (--set-file policy=policy.yaml) or as a map. A change rolls the pods.
 # Text reaches the service unchanged. In a map, Helm reads names such as 0815 or N as a number or
-# a boolean unless they are quoted.
+# a boolean unless they are quoted. For a clinic, start from:
+#   timezone: Europe/Berlin
+#   objective: fewest_moves
+#   max_moves: 6
+#   max_earlier_minutes: 0
+#   when_infeasible: relax
 policy:
 
 kafka:

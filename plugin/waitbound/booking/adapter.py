@@ -3,15 +3,18 @@
 Adapters are classes without arguments, named in the `waitbound.adapters` entry points.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, runtime_checkable
 
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
+from waitbound.booking.names import folded
 from waitbound.booking.notification import WaitGuarantee
 from waitbound.booking.plan import Document, Plan, Skipped
 from waitbound.booking.policy import Policy
+from waitbound.booking.status import standing
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,29 @@ class Reading:
     """One error for each day that cannot be understood. The other days are not affected."""
     skipped: tuple[Skipped, ...] = ()
     """Entries that belong to no day, such as a proposal without a time."""
+
+
+def pin_shared_patients(reading: Reading, policy: Policy) -> Reading:
+    """The reading, with each booking pinned whose patient is on another resource that date.
+
+    Each day is planned alone, so a move could otherwise land on the patient's other exam.
+    """
+
+    def patients(day: Day) -> dict[str, str]:
+        words = policy.for_resource(day.resource).statuses
+        active = (b for b in day.bookings if standing(b.status, words) == "booked")
+        return {booking.id: booking.patient for booking in active if booking.patient}
+
+    resources = defaultdict(set)
+    for day in (source.day for source in reading.days):
+        for patient in patients(day).values():
+            resources[day.date, patient].add(folded(day.resource))
+
+    def shared(day: Day) -> set[str]:
+        return {id_ for id_, who in patients(day).items() if len(resources[day.date, who]) > 1}
+
+    days = (replace(each, day=each.day.with_pins(shared(each.day))) for each in reading.days)
+    return replace(reading, days=tuple(days))
 
 
 class Adapter(Protocol):

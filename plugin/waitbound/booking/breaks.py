@@ -18,7 +18,7 @@ _ROUNDING = 1e-6
 
 def in_breaks(problem: Problem, schedule: Schedule) -> dict[int, Pause]:
     """The positions of patients whose appointment falls in a break, with that break."""
-    pauses = [job for job in problem.jobs if isinstance(job, Pause)]
+    pauses = [job for job in problem.jobs if isinstance(job, Pause) and job.all_rooms]
     return {
         position: pause
         for pause in pauses

@@ -1,5 +1,6 @@
 """A scanner's day as the booking system closed it."""
 
+from collections.abc import Collection
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -40,7 +41,7 @@ class Booking(Message):
     id: Name
     """Unique among the day's active bookings."""
     patient: Name | None = None
-    """The booking system's reference to the patient. It is only passed on."""
+    """The booking system's reference to the patient. Bookings that share it are one person's."""
     exam: Name | None = None
     """The code under which the policy's `exams` has the range of durations."""
     start: Moment | None = None
@@ -174,6 +175,16 @@ class Day(Message):
     """Which of `booking` and `patient` are ids on a FHIR server, and not identifiers."""
     bookings: tuple[Booking, ...] = Field(default=(), json_schema_extra={"maxItems": MAX_BOOKINGS})
     """Every booking of the day, cancelled ones too, so that their promises can be withdrawn."""
+
+    def with_pins(self, ids: Collection[str]) -> Self:
+        """The day with these bookings pinned, as far as they have a booked time."""
+        if not ids:
+            return self
+        bookings = (
+            each.model_copy(update={"pinned": True}) if each.id in ids and each.start else each
+            for each in self.bookings
+        )
+        return self.model_copy(update={"bookings": tuple(bookings)})
 
     @field_validator("bookings", mode="before")
     @classmethod

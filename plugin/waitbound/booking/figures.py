@@ -2,24 +2,29 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import lru_cache
-from typing import NamedTuple
+from heapq import heappop, heappush
+from typing import Any, NamedTuple
 
 from waitbound.booking.breaks import in_breaks
+from waitbound.booking.day import Booking
+from waitbound.booking.moves import move_reason
 from waitbound.booking.phrases import counted, listed
 from waitbound.booking.placing import Placement, order_matters
 from waitbound.booking.plan import BookedFigures, PlannedBreak, Slot
 from waitbound.booking.problem import Pause, Problem
-from waitbound.booking.visits import Visit, seconds_down, seconds_up
+from waitbound.booking.visits import Exam, Visit, seconds_down
 from waitbound.model import Schedule, earliest_starts, worst_cost, worst_overtime, worst_waits
+from waitbound.model.rooms import room_numbers
 
 
-@lru_cache(maxsize=1024, typed=True)  # rounding to decimals is slow, and waits repeat
 def in_minutes(seconds: float) -> float:
+    """A time as plans give it."""
     return round(seconds / 60, 4)
 
 
 class AsBooked(NamedTuple):
+    """The worst case of the booked times."""
+
     figures: BookedFigures | None
     waits: dict[int, int]
     """By index of the job."""
@@ -52,14 +57,17 @@ def slots_and_breaks(
     problem: Problem,
     schedule: Schedule,
     booked_waits: dict[int, int],
-    language: Callable[[Visit], str],
+    language: Callable[[Booking], str],
 ) -> tuple[list[Slot], list[PlannedBreak]]:
+    """The schedule's patients and its breaks, each in order of service."""
     slots: list[Slot] = []
     breaks: list[PlannedBreak] = []
     local, instance = problem.hours.local, problem.instance
     waits, reached = worst_waits(instance, schedule), earliest_starts(instance, schedule)
+    rooms, cuts = room_numbers(instance, schedule), _next_in_room(problem, schedule)
     for position, (index, at) in enumerate(zip(schedule.order, schedule.times, strict=True)):
         job, start, wait = problem.jobs[index], problem.origin + at, waits[position]
+        room = rooms[position] if instance.rooms > 1 else None
         if isinstance(job, Pause):
             breaks.append(
                 PlannedBreak(
@@ -67,36 +75,71 @@ def slots_and_breaks(
                     end=local(_whole(job.end)),
                     position=len(slots),
                     worst_case_slip_minutes=in_minutes(wait),
+                    room=room,
                 )
             )
             continue
-        end = _whole(start + (seconds_up(job.booking.minutes or 0) or job.longest))
-        if problem.site.trim_slots and position + 1 < len(schedule.times):
-            end = min(end, problem.origin + schedule.times[position + 1])
-        relaxed, booked_wait = wait > job.planned_wait, booked_waits.get(index)
-        slots.append(
-            Slot(
-                booking=job.booking.id,
-                patient=job.booking.patient,
-                start=local(start),
-                end=local(end),
-                booked_start=None if job.booked is None else local(job.booked),
-                guaranteed_max_wait_minutes=(
-                    math.ceil((wait + job.reserve) / 60) if relaxed else job.limit_minutes
-                ),
-                worst_case_wait_minutes=min(
-                    in_minutes(wait), math.inf if relaxed else job.limit_minutes
-                ),
-                best_case_wait_minutes=in_minutes(min(wait, reached[position] - at)),
-                booked_worst_case_wait_minutes=booked_wait and in_minutes(booked_wait),
-                moved_minutes=None if job.booked is None else start // 60 - job.booked // 60,
-                requested_max_wait_minutes=job.limit_minutes if relaxed else None,
-                pinned=job.pinned,
-                exam=job.booking.exam,
-                language=language(job),
-            )
-        )
+        timing = _Timing(start, min(wait, reached[position] - at), wait, booked_waits.get(index))
+        shared = {"room": room, "move_reason": move_reason(problem, schedule, position)}
+        for exam in job.parts:
+            fields = _slot_fields(problem, job, exam, timing, cuts[position])
+            slots.append(Slot(**fields, **shared, language=language(exam.alone.booking)))
     return slots, breaks
+
+
+class _Timing(NamedTuple):
+    """A visit's start, and its waits."""
+
+    start: int
+    best: int
+    worst: int
+    worst_as_booked: int | None
+
+
+def _slot_fields(
+    problem: Problem, visit: Visit, exam: Exam, timing: _Timing, cut: float
+) -> dict[str, Any]:
+    local, booking, booked = problem.hours.local, exam.alone.booking, exam.alone.booked
+    start, first = timing.start + exam.offset, exam is visit.parts[0] or not visit.exams
+    relaxed, limit = timing.worst > visit.planned_wait, visit.limit_minutes
+
+    def own(wait: int, ahead: int = exam.ahead[1]) -> int:
+        """A later exam also starts late by what the earlier ones run past its time."""
+        return max(0, wait + ahead - exam.offset)
+
+    worst = own(timing.worst)
+    longer = worst > visit.planned_wait
+    return {
+        "booking": booking.id,
+        "patient": booking.patient,
+        "start": local(start),
+        "end": local(max(start, min(_whole(start + exam.alone.length), cut))),
+        "booked_start": None if booked is None else local(booked),
+        "guaranteed_max_wait_minutes": math.ceil((worst + visit.reserve) / 60) if longer else limit,
+        "worst_case_wait_minutes": min(in_minutes(worst), math.inf if longer else limit),
+        "best_case_wait_minutes": in_minutes(own(timing.best, exam.ahead[0])),
+        "booked_worst_case_wait_minutes": (
+            None if timing.worst_as_booked is None else in_minutes(own(timing.worst_as_booked))
+        ),
+        "moved_minutes": None if booked is None else start // 60 - booked // 60,
+        "requested_max_wait_minutes": limit if relaxed and longer else None,
+        "pinned": visit.pinned,
+        "exam": booking.exam,
+        "follows": None if first else visit.booking.id,
+    }
+
+
+def _next_in_room(problem: Problem, schedule: Schedule) -> list[float]:
+    """By position: the instant at which `trim_slots` ends the slot, since its room is needed."""
+    cuts = [math.inf] * len(schedule.order)
+    held: list[tuple[int, int]] = []  # the end in the calendar, and the position
+    for position, (index, at) in enumerate(zip(schedule.order, schedule.times, strict=True)):
+        job, start = problem.jobs[index], problem.origin + at
+        all_rooms = isinstance(job, Pause) and job.all_rooms
+        while problem.site.trim_slots and len(held) > (0 if all_rooms else problem.site.rooms - 1):
+            cuts[heappop(held)[1]] = start
+        heappush(held, (job.end if isinstance(job, Pause) else start + job.span, position))
+    return cuts
 
 
 def schedule_warnings(problem: Problem, placed: Placement, slots: list[Slot]) -> list[str]:
@@ -108,6 +151,11 @@ def schedule_warnings(problem: Problem, placed: Placement, slots: list[Slot]) ->
     notes = {
         f"Appointments at or after closing time, {hours.spell(hours.closes)}": [
             slot.booking for slot in slots if slot.start >= closes
+        ],
+        "Appointments after latest_start, as they were booked": [
+            job.booking.id
+            for job, at in zip(jobs, schedule.times, strict=True)
+            if isinstance(job, Visit) and job.latest and problem.origin + at > job.latest.instant
         ],
         "Appointments during a break": [names[i] for i in in_breaks(problem, schedule)],
         "Due at the same time, but the promises need this order": [

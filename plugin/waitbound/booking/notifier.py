@@ -115,6 +115,7 @@ class _Writer:
             "max_wait": minutes_in(language, promise),
             "start_by": time_in(language, self._local(start_by), self._zone),
             "time_changed": slot.moved,
+            "follows": slot.follows is not None,
             "exam": slot.exam or "",
         }
 

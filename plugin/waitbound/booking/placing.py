@@ -3,12 +3,16 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from waitbound.booking.problem import Pause, Problem
 from waitbound.model import Instance, Result, Schedule
 from waitbound.solvers import lengthen_limits, solve
+from waitbound.solvers.deadline import Deadline
+from waitbound.solvers.rescheduling import reschedule
+from waitbound.solvers.rooms.move_rules import MoveRules
+from waitbound.solvers.rooms.remedies import gentlest_schedule, overruns, with_limits
 from waitbound.solvers.timing import is_valid
 
 
@@ -46,11 +50,14 @@ class Placement:
 
     @cached_property
     def schedule(self) -> Schedule:
+        """The result's order and times."""
         return Schedule(tuple(map(int, self.result.order)), tuple(self.result.times))
 
 
 def place(problem: Problem, budget: Budget, share: float) -> Placement:
     """The best schedule that was found, with longer limits if need be and the policy allows."""
+    if problem.rules is not None:
+        return _place_by_rules(problem, problem.rules, budget, share)
     placed = attempt(problem, problem.instance, budget, share)
     if not placed.result.has_schedule and problem.site.when_infeasible == "relax":
         longer = lengthened(problem, budget)
@@ -60,10 +67,47 @@ def place(problem: Problem, budget: Budget, share: float) -> Placement:
     return placed
 
 
-def lengthened(problem: Problem, budget: Budget) -> Instance | None:
-    """The instance with limits just long enough. Breaks slip further only if nothing else helps."""
+def _place_by_rules(problem: Problem, rules: MoveRules, budget: Budget, share: float) -> Placement:
+    def run(instance: Instance, share: float, start: Schedule | None = None) -> Placement:
+        tolerance = 60 * problem.site.cost_tolerance_minutes
+        seconds = budget.take(share)
+        result = reschedule(
+            instance, rules, time_limit=seconds, cost_tolerance=tolerance, start=start
+        )
+        budget.cut |= result.cut_by_clock
+        placed = Placement(instance, result)
+        return replace(placed, instance=rules.pinned(instance, placed.schedule))
+
+    placed = run(problem.instance, share * 0.6)
+    relax = not placed.result.has_schedule and problem.site.when_infeasible == "relax"
+    if relax and (start := _gentlest(problem, rules, budget)):
+        return run(with_limits(problem.instance, overruns(problem.instance, start)), 0.1, start)
+    return placed
+
+
+def _gentlest(problem: Problem, rules: MoveRules, budget: Budget) -> Schedule | None:
+    for keep in _kept_in_turn(problem):
+        with budget.step(0.15) as seconds:
+            found = gentlest_schedule(problem.instance, rules, Deadline(seconds), keep)
+        if found is not None:
+            return found
+    return None
+
+
+def _kept_in_turn(problem: Problem) -> list[list[str]]:
+    """The jobs whose limits stay. Breaks slip further only if nothing else helps."""
     breaks = [str(index) for index, job in enumerate(problem.jobs) if isinstance(job, Pause)]
-    for keep in (breaks, []) if breaks else ([],):
+    return [breaks, []] if breaks else [[]]
+
+
+def lengthened(problem: Problem, budget: Budget) -> Instance | None:
+    """The instance with limits just long enough."""
+    if problem.rules is not None:
+        schedule = _gentlest(problem, problem.rules, budget)
+        if schedule is None:
+            return None
+        return with_limits(problem.instance, overruns(problem.instance, schedule))
+    for keep in _kept_in_turn(problem):
         with budget.step(0.25) as seconds:
             found = lengthen_limits(problem.instance, time_limit=seconds, keep=keep)
         if found is not None:

@@ -7,12 +7,13 @@ from waitbound.booking.breaks import clear_of_breaks
 from waitbound.booking.day import Day
 from waitbound.booking.figures import as_booked, in_minutes, schedule_warnings, slots_and_breaks
 from waitbound.booking.languages import Languages
+from waitbound.booking.moves import moves_in_order
 from waitbound.booking.placing import Budget, Placement, place
 from waitbound.booking.plan import Plan, Skipped, Withdrawn
 from waitbound.booking.plan_id import plan_id_of
 from waitbound.booking.policy import Policy
 from waitbound.booking.problem import Problem, frame
-from waitbound.booking.rejection import no_schedule_fits, no_time_fits
+from waitbound.booking.rejection import no_schedule_fits, no_time_fits, take_off
 from waitbound.booking.roster import faults_of
 from waitbound.model import Result, worst_overtime
 from waitbound.solvers.timing import is_valid
@@ -40,6 +41,8 @@ def plan_day(
         outcome, own_warnings = _scheduled(problem, placed, languages)
     else:
         outcome, own_warnings = _rejected(problem, placed, budget), []
+    if outcome.get("relaxed", True):
+        outcome["take_off"] = take_off(problem, policy, budget)
     withdrawn = _withdrawn(problem, languages, rejected=not placed.result.has_schedule)
     plan = Plan(
         plan_id="unhashed",
@@ -51,6 +54,8 @@ def plan_day(
         timezone=problem.hours.zone.key,
         opens=problem.hours.local(problem.hours.opens),
         closes=problem.hours.local(problem.hours.closes),
+        rooms=problem.site.rooms,
+        objective=problem.site.objective,
         cut_by_clock=budget.cut,
         skipped=(*(entry.skipped for entry in problem.inactive), *skipped),
         withdrawn=withdrawn,
@@ -72,7 +77,7 @@ def _settle(problem: Problem, policy: Policy, budget: Budget) -> tuple[Problem, 
             break
         problem = frame(problem.day, policy, runs_until=ends)
         placed = place(problem, budget, 0.3)
-    if placed.result.has_schedule:
+    if placed.result.has_schedule and problem.rules is None:
         placed = clear_of_breaks(problem, placed, budget)
     return problem, placed
 
@@ -84,13 +89,12 @@ def _scheduled(
     if not is_valid(placed.instance, schedule):
         raise AssertionError("the solver's schedule breaks a rule of the day")
     booked = as_booked(problem, schedule.order)
-    slots, breaks = slots_and_breaks(
-        problem, schedule, booked.waits, lambda visit: languages.of(visit.booking)
-    )
+    slots, breaks = slots_and_breaks(problem, schedule, booked.waits, languages.of)
     cost = placed.result.worst_cost or 0
     outcome = {
         "slots": slots,
         "breaks": breaks,
+        "moves": moves_in_order(problem, schedule),
         "worst_case_cost": in_minutes(cost),
         "lower_bound": in_minutes(min(cost, placed.result.lower_bound or 0)),
         "worst_case_overtime_minutes": in_minutes(worst_overtime(problem.instance, schedule)),
@@ -117,7 +121,7 @@ def _withdrawn(problem: Problem, languages: Languages, *, rejected: bool) -> tup
         for entry in problem.inactive
         if entry.status == "cancelled"
     }
-    for visit in problem.visits:
+    for visit in (part.alone for each in problem.visits for part in each.parts):
         voided.pop(visit.booking.id, None)  # cancelled, and then booked again under the same id
         if rejected:
             voided[visit.booking.id] = (visit.booking, visit.booked, "rejected")

@@ -30,6 +30,8 @@ from waitbound.booking.status import Meaning
 from waitbound.booking.yaml_input import read_settings
 from waitbound.model import IdleShape
 
+ONE_ROOM_ONLY = "must be 0 with several rooms: no_shows.at_least is for one room only"
+
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
@@ -189,9 +191,11 @@ class Policy(ResourcePolicy):
         }
 
     @model_validator(mode="after")
-    def _has_wording(self) -> Self:
+    def _holds_for_each_resource(self) -> Self:
         for site in (self, *map(self.for_resource, self.resources)):
             site.notifications.check(site.language)
+            if site.rooms > 1 and site.no_show_rate.at_least:
+                raise ValueError(f"no_show_rate.at_least {ONE_ROOM_ONLY}")
         return self
 
     def for_resource(self, name: str | None) -> Self:

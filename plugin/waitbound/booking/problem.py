@@ -1,17 +1,21 @@
 """A day as the solver sees it: jobs on one scanner, in seconds from the start of the day."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from waitbound.booking.day import Day
+from waitbound.booking.errors import InputError
 from waitbound.booking.hours import HOUR, Hours
 from waitbound.booking.pace import pace_factor
 from waitbound.booking.phrases import counted, listed
-from waitbound.booking.policy import Policy, ResourcePolicy
+from waitbound.booking.policy import ONE_ROOM_ONLY, Policy, ResourcePolicy
 from waitbound.booking.roster import Entry, roster
-from waitbound.booking.visits import Visit, Visits, seconds_down, seconds_up
+from waitbound.booking.visits import Visit, Visits, limits_moves, seconds_down, seconds_up
 from waitbound.model import Instance, NoShows, Patient, idle_costs
+from waitbound.model.instance import MAX_TIME
+from waitbound.solvers.rooms.move_rules import Booked, MoveRules, pinned_at
 
 _DAY_OVERRIDES = sorted(
     (Day.model_fields.keys() & ResourcePolicy.model_fields.keys())
@@ -26,6 +30,8 @@ class Pause(NamedTuple):
     start: int
     end: int
     slip: int
+    all_rooms: bool = True
+    """False for blocked time that takes one of several rooms."""
 
 
 Job = Visit | Pause
@@ -33,6 +39,8 @@ Job = Visit | Pause
 
 @dataclass(frozen=True)
 class Problem:
+    """A day, with the instance that it poses and the way back from that to its bookings."""
+
     day: Day
     site: Policy
     """The policy with the resource's keys and the day's own in place."""
@@ -42,6 +50,8 @@ class Problem:
     jobs: tuple[Job, ...]
     """By index in `instance.patients`, which is also the id there."""
     instance: Instance
+    rules: MoveRules | None
+    """What binds the moves beyond their windows. None for one room with nothing of the kind."""
     unplaceable: tuple[Visit, ...]
     """Those whose window holds no time. While there are any, `instance` is not to be solved."""
     late_breaks: tuple[Pause, ...]
@@ -51,6 +61,7 @@ class Problem:
 
     @property
     def visits(self) -> list[Visit]:
+        """The jobs that are not breaks. They come first."""
         return [job for job in self.jobs if isinstance(job, Visit)]
 
 
@@ -67,8 +78,8 @@ def frame(day: Day, policy: Policy, *, runs_until: int = 0) -> Problem:
     last = day.latest_start or site.latest_start
     latest_start = hours.site_time(last, "latest_start") if last else None
     maker = Visits(hours, site, latest_start, pace_factor(site.pace, len(active)))
-    visits = sorted(map(maker.visit, active), key=_booked_order)
-    origin = min([hours.opens, *(visit.earliest.instant for visit in visits)])
+    visits = maker.visits(active)
+    origin = min([hours.opens, *map(_first_time, visits)])
     pauses = _pauses(day, site, hours, origin)
     late = tuple(pause for pause in pauses if pause.start >= max(hours.closes, runs_until))
     jobs: tuple[Job, ...] = (*visits, *(pause for pause in pauses if pause not in late))
@@ -77,6 +88,7 @@ def frame(day: Day, policy: Policy, *, runs_until: int = 0) -> Problem:
     grid, opening = 60 * site.grid_minutes, hours.local(hours.opens)
     midnight = hours.opens - (opening.hour * 60 + opening.minute) * 60
     instance = Instance(
+        rooms=site.rooms,
         patients=tuple(_job(index, job, origin, site) for index, job in enumerate(jobs)),
         horizon=hours.closes - origin,
         idle_cost=idle_costs(site.idle_cost, len(jobs)),
@@ -85,29 +97,78 @@ def frame(day: Day, policy: Policy, *, runs_until: int = 0) -> Problem:
         grid=grid,
         grid_offset=(midnight - origin) % grid,
     )
-    unplaceable = tuple(
-        visit
-        for visit, patient in zip(visits, instance.patients, strict=False)
+    timeless = [
+        index
+        for index, visit in enumerate(visits)
         if visit.latest
-        and instance.round_up(patient, visit.earliest.instant - origin)
+        and instance.round_up(instance.patients[index], visit.earliest.instant - origin)
         > visit.latest.instant - origin
-    )
+    ]
+    unplaceable = tuple(visits[index] for index in timeless if not visits[index].may_stay)
+    staying = [index for index in timeless if visits[index].may_stay]
+    instance = pinned_at(instance, {i: _minute(visits[i].booked or 0) - origin for i in staying})
+    rules = _move_rules(site, jobs, instance, origin)
     if "bookings" not in day.model_fields_set:
         warnings.append("The day has no field named bookings, so it is planned as empty.")
     return Problem(
-        day, site, hours, origin, jobs, instance, unplaceable, late, (*inactive,), (*warnings,)
+        day,
+        site,
+        hours,
+        origin,
+        jobs,
+        instance,
+        rules,
+        unplaceable,
+        late,
+        (*inactive,),
+        (*warnings,),
     )
 
 
-def _booked_order(visit: Visit) -> tuple[float, int, str]:
-    """The plan must not depend on the order in which the bookings happen to be listed."""
-    booked = math.inf if visit.booked is None else visit.booked
-    return booked, len(visit.booking.id), visit.booking.id
+def _minute(instant: int) -> int:
+    return instant - instant % 60
+
+
+def _first_time(visit: Visit) -> int:
+    stay = _minute(visit.booked) if visit.booked is not None and visit.may_stay else math.inf
+    return int(min(visit.earliest.instant, stay))
+
+
+def _move_rules(
+    site: Policy, jobs: tuple[Job, ...], instance: Instance, origin: int
+) -> MoveRules | None:
+    any_booked = any(isinstance(job, Visit) and job.booked is not None for job in jobs)
+    if site.rooms == 1 and not (any_booked and limits_moves(site)):
+        return None
+    fewest = site.objective == "fewest_moves"
+    pauses = [job for job in jobs if isinstance(job, Pause)]
+    closed = [(each.start - origin, each.end - origin) for each in pauses if each.all_rooms]
+    closed += [(instance.horizon, MAX_TIME)] * fewest
+    taken = [
+        (each.start - origin, each.end - origin)
+        for each in pauses
+        for _ in range(site.rooms if each.all_rooms else 1)
+    ]
+    booked = {}
+    for index, (job, patient) in enumerate(zip(jobs, instance.patients, strict=True)):
+        if isinstance(job, Pause) or job.booked is None:
+            continue
+        start = _minute(job.booked) - origin
+        if patient.earliest == patient.latest == start and patient.off_grid:
+            taken += [(start + p.offset, start + p.offset + p.alone.length) for p in job.parts]
+        else:
+            barred = tuple((a - p.offset, b - p.offset) for p in job.parts for a, b in closed)
+            booked[index] = Booked(start, job.span, len(job.parts), job.may_stay, barred)
+    # With no booked times, the cost is all that there is to prove.
+    fewest &= any_booked
+    return MoveRules(
+        booked, fewest, site.max_moves, tuple(taken) if site.overlap == "forbid" else None
+    )
 
 
 def _pauses(day: Day, site: Policy, hours: Hours, origin: int) -> list[Pause]:
     """The breaks in order, cut to the start of the day, and joined where they overlap."""
-    found = []
+    found, blocks = list[Pause](), list[Pause]()
     for given in site.breaks if day.breaks is None else day.breaks:
         start = hours.site_time(given.start, "The break")
         end = start + seconds_up(given.minutes)
@@ -115,14 +176,33 @@ def _pauses(day: Day, site: Policy, hours: Hours, origin: int) -> list[Pause]:
             hours.warnings.append(f"The break at {hours.spell(start)} is not on the day's date.")
         if end > max(start, origin):
             slip = seconds_down(given.may_slip_minutes) if start >= origin else 0
-            found.append(Pause(max(start - start % 60, origin), end, slip))
+            pause = Pause(max(_minute(start), origin), end, slip)
+            if given.rooms and given.rooms < site.rooms:
+                blocks += [pause] * given.rooms
+            else:
+                found.append(pause)
     pauses: list[Pause] = []
     for pause in sorted(found):
         if pauses and pause.start < pauses[-1].end:
             last = pauses.pop()
             pause = Pause(last.start, max(last.end, pause.end), min(last.slip, pause.slip))
         pauses.append(pause)
-    return pauses
+    return sorted((*pauses, *_blocks(blocks, pauses, site.rooms)))
+
+
+def _blocks(given: list[Pause], breaks: list[Pause], rooms: int) -> Iterator[Pause]:
+    """Blocked time, a room at a time. It gives way to breaks, and takes at most all rooms."""
+    edges = sorted({edge for pause in (*given, *breaks) for edge in pause[:2]})
+    begun: list[int] = []
+    for edge in edges if given else ():
+        paused = any(pause.start <= edge < pause.end for pause in breaks)
+        blocked = 0 if paused else min(rooms, sum(p.start <= edge < p.end for p in given))
+        begun += [edge] * (blocked - len(begun))
+        while len(begun) > blocked:
+            start = begun.pop(0)
+            slips = [pause.slip for pause in breaks if pause.end == start]
+            slips = slips or [pause.slip for pause in given if pause.start == start]
+            yield Pause(start, edge, min(slips, default=0), all_rooms=False)
 
 
 def _job(index: int, job: Job, origin: int, site: Policy) -> Patient:
@@ -137,11 +217,13 @@ def _job(index: int, job: Job, origin: int, site: Policy) -> Patient:
             latest=due,
             may_miss=False,
             off_grid=True,
+            all_rooms=job.all_rooms,
         )
     earliest = min(job.earliest.instant - origin, _FAR)
     latest = job.latest.instant - origin if job.latest else _FAR
     # A pin has only one time, so preferring it would only slow the solver down.
-    booked = None if job.pinned else job.booked
+    fixed = job.pinned or job.earliest.source == "its pin"
+    booked = None if fixed else job.booked
     return Patient(
         id=str(index),
         shortest=job.shortest + seconds_down(site.turnaround_minutes),
@@ -150,8 +232,8 @@ def _job(index: int, job: Job, origin: int, site: Policy) -> Patient:
         earliest=earliest,
         latest=max(earliest, latest) if latest < _FAR else None,
         may_miss=job.may_miss,
-        preferred=None if booked is None else max(0, booked - booked % 60 - origin),
-        off_grid=job.pinned,
+        preferred=None if booked is None else max(0, _minute(booked) - origin),
+        off_grid=fixed,
     )
 
 
@@ -162,6 +244,9 @@ def _no_shows(day: Day, site: Policy, optional: int, warnings: list[str]) -> NoS
     else:
         least = math.floor(round(site.no_show_rate.at_least * optional, 9))
         most = math.ceil(round(site.no_show_rate.at_most * optional, 9))
+    if site.rooms > 1 and (least or (site.no_show_rate.at_least and not day.no_shows)):
+        key = "no_shows" if day.no_shows else "no_show_rate"
+        raise InputError(ONE_ROOM_ONLY, f"{key}.at_least")
     if least > optional:
         warnings.append(
             f"no_shows.at_least is {least}, but only {optional} may miss: it is capped."

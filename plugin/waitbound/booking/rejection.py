@@ -1,18 +1,25 @@
 """Why a day has no plan, and what would help, in plain words."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from waitbound.booking.phrases import counted, listed
 from waitbound.booking.placing import Budget, lengthened
-from waitbound.booking.problem import Job, Pause, Problem
+from waitbound.booking.policy import Policy
+from waitbound.booking.problem import Job, Pause, Problem, frame
 from waitbound.booking.visits import Visit
 from waitbound.solvers import find_conflict
+from waitbound.solvers.deadline import Deadline
+from waitbound.solvers.rooms.move_rules import MoveRules
+from waitbound.solvers.rooms.remedies import removals
 
 _MOST_EXPLAINED = 5
 
 
 class Rejection(NamedTuple):
+    """The fields that a plan has in place of slots."""
+
     reason: str
     conflicts: tuple[str, ...]
 
@@ -24,13 +31,13 @@ def no_time_fits(problem: Problem) -> Rejection:
     if others := [visit.booking.id for visit in visits[_MOST_EXPLAINED:]]:
         sentences.append(f"No time fits {listed(others)} either.")
     sentences.append("It would help to loosen one of those bounds, or to book another time.")
-    return Rejection(" ".join(sentences), tuple(visit.booking.id for visit in visits))
+    return Rejection(" ".join(sentences), _ids(visits))
 
 
 def no_schedule_fits(problem: Problem, budget: Budget, *, proven: bool) -> Rejection:
     """For bookings that get in each other's way."""
-    with budget.step(0.4 if proven else 0.1) as seconds:
-        found = find_conflict(problem.instance, time_limit=seconds)
+    with budget.step(0.4 if proven and not problem.rules else 0.1) as seconds:
+        found = find_conflict(problem.instance, time_limit=seconds, rules=problem.rules)
     jobs = sorted((problem.jobs[int(name)] for name in found), key=_due)
     visits = [job for job in jobs if isinstance(job, Visit)]
     if proven:
@@ -42,10 +49,37 @@ def no_schedule_fits(problem: Problem, budget: Budget, *, proven: bool) -> Rejec
     elif jobs:
         who = listed([_described(problem, job) for job in jobs])
         sentences.append(f"These cannot all be served in time: {who}.")
-    sentences.append(f"It would help to {', or to '.join(_remedies(jobs, proven=proven))}.")
+    sentences.append(
+        f"It would help to {', or to '.join(_remedies(problem.site, jobs, proven=proven))}."
+    )
     if proven and problem.site.when_infeasible == "reject":
         sentences += _what_relaxing_gives(problem, budget)
-    return Rejection(" ".join(sentences), tuple(visit.booking.id for visit in visits))
+    return Rejection(" ".join(sentences), _ids(visits))
+
+
+def take_off(problem: Problem, policy: Policy, budget: Budget) -> tuple[str, ...]:
+    """A few bookings without which every limit can be kept."""
+    day, taken = problem.day, list[str]()
+    with budget.step(0.1) as seconds:
+        deadline = Deadline(seconds)
+        while True:
+            visits = list(problem.unplaceable)
+            if not visits:
+                removable = range(len(problem.visits))
+                found = removals(
+                    problem.instance, problem.rules or MoveRules(), removable, deadline
+                )
+                visits = [problem.visits[index] for index in found or ()]
+            taken += _ids(visits)
+            # A lighter day can have a slower pace, so it is judged afresh.
+            if not visits or not (problem.unplaceable or problem.site.pace):
+                return tuple(taken)
+            rest = tuple(booking for booking in day.bookings if booking.id not in taken)
+            problem = frame(day.model_copy(update={"bookings": rest}), policy)
+
+
+def _ids(visits: Iterable[Visit]) -> tuple[str, ...]:
+    return tuple(name for visit in visits for name in visit.ids)
 
 
 def _due(job: Job) -> int:
@@ -68,8 +102,8 @@ def _described(problem: Problem, job: Job) -> str:
     if isinstance(job, Pause):
         return f"the break at {spell(job.start)} (may slip {counted(job.slip / 60, 'minute')})"
     when = f"from {spell(job.earliest.instant)}"
-    if job.pinned:
-        when = f"pinned at {spell(job.earliest.instant)}"
+    if job.earliest == job.latest:
+        when = f"{'pinned at' if job.pinned else 'at'} {spell(job.earliest.instant)}"
     elif job.latest:
         when = f"{spell(job.earliest.instant)} to {spell(job.latest.instant)}"
     takes, waits = counted(job.longest / 60, "minute"), round(job.planned_wait / 60, 1)
@@ -87,7 +121,7 @@ def _overload(problem: Problem, visits: list[Visit]) -> str:
     )
 
 
-def _remedies(jobs: list[Job], *, proven: bool) -> list[str]:
+def _remedies(site: Policy, jobs: list[Job], *, proven: bool) -> list[str]:
     visits = [job for job in jobs if isinstance(job, Visit)]
     sources = {
         bound.source for visit in visits for bound in (visit.earliest, visit.latest) if bound
@@ -95,7 +129,10 @@ def _remedies(jobs: list[Job], *, proven: bool) -> list[str]:
     applies = {
         "raise time_limit_seconds": not proven,
         f"move {'one of them' if visits else 'a booking'} to another day or scanner": True,
-        "release a pin": "its pin" in sources,
+        "release a pin": any(visit.pinned for visit in visits),
+        "raise max_moves": site.max_moves is not None,
+        "set overlap to allow": site.overlap == "forbid" and site.max_moves != 0,
+        "raise max_earlier_minutes": "max_earlier_minutes" in sources,
         "raise max_move_minutes": "max_move_minutes" in sources,
         "set a later latest_start": "latest_start" in sources,
         "widen a booking's window": bool(sources & {"its earliest time", "its latest time"}),

@@ -5,8 +5,8 @@ Whatever is rounded goes to the safe side: ranges widen, and limits and windows 
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from waitbound.booking.day import Booking
@@ -15,17 +15,18 @@ from waitbound.booking.pace import paced
 from waitbound.booking.phrases import listed
 from waitbound.booking.policy import Category, Policy, look_up
 from waitbound.booking.roster import Entry
+from waitbound.booking.status import has_arrived
 
 _ORDINARY = Category()
 
 
-@lru_cache(maxsize=1024)  # rounding to decimals is slow, and a site uses few values
 def seconds_up(minutes: float) -> int:
+    """Whole seconds, rounded up."""
     return math.ceil(round(minutes * 60, 6))  # 0.1 * 3 * 60 is a hair above 18
 
 
-@lru_cache(maxsize=1024)
 def seconds_down(minutes: float) -> int:
+    """Whole seconds, rounded down."""
     return math.floor(round(minutes * 60, 6))
 
 
@@ -38,8 +39,12 @@ class Bound(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Visit:
+    """One job in one room: a booking, with the patient's later bookings that touch it."""
+
     booking: Booking
     booked: int | None
+    length: int
+    """What the booking fills in the calendar: its booked length, or else its longest."""
     shortest: int
     longest: int
     limit_minutes: float
@@ -48,11 +53,40 @@ class Visit:
     latest: Bound | None
     pinned: bool
     may_miss: bool
+    may_stay: bool
+    """It may keep its booked time, even outside the window or off the grid."""
+    exams: tuple["Exam", ...] = ()
+    """Each booking of the visit, if it has several."""
+
+    @property
+    def parts(self) -> tuple["Exam", ...]:
+        """Each booking of the visit, in order."""
+        return self.exams or (Exam(self),)
+
+    @property
+    def ids(self) -> list[str]:
+        """The ids of its bookings."""
+        return [part.alone.booking.id for part in self.parts]
+
+    @property
+    def span(self) -> int:
+        """The time that all its bookings fill in the calendar."""
+        return max(part.offset + part.alone.length for part in self.parts)
 
     @property
     def planned_wait(self) -> int:
         """The wait that the solver may use: the limit less the reserve."""
         return seconds_down(self.limit_minutes) - self.reserve
+
+
+class Exam(NamedTuple):
+    """A booking within a visit."""
+
+    alone: Visit
+    offset: int = 0
+    """From the visit's time to this booking's."""
+    ahead: tuple[int, int] = (0, 0)
+    """The shortest and the longest that the visit's earlier exams take."""
 
 
 class Visits:
@@ -67,9 +101,58 @@ class Visits:
 
     @property
     def warnings(self) -> list[str]:
+        """What staff should be told, with the bookings that it concerns."""
         return [f"{note}: {listed(ids)}." for note, ids in self._notes.items()]
 
-    def visit(self, entry: Entry) -> Visit:
+    def visits(self, entries: Iterable[Entry]) -> list[Visit]:
+        """The visits by booked time, whatever the order in which the bookings are listed."""
+        found: list[Visit] = []
+        places: dict[str, list[int]] = defaultdict(list)
+        for visit in sorted(map(self._visit, entries), key=_booked_order):
+            own = places[visit.booking.patient] if visit.booking.patient else []
+            last = found[own[-1]] if own else None
+            if last and last.booked and visit.booked and visit.booked <= last.booked + last.span:
+                found[own[-1]] = self._joined(
+                    last, visit, visit.booked // 60 * 60 - last.booked // 60 * 60
+                )
+            else:
+                own.append(len(found))
+                found.append(visit)
+        for place in (place for own in places.values() if len(own) > 1 for place in own):
+            found[place] = self._held(found[place])
+        return found
+
+    def _joined(self, visit: Visit, later: Visit, offset: int) -> Visit:
+        self._note(later.booking, "Planned as one visit with the same patient's exam before it")
+        turnaround = self._site.turnaround_minutes
+        ahead = visit.shortest + seconds_down(turnaround), visit.longest + seconds_up(turnaround)
+        lower = max(visit.earliest, Bound(later.earliest.instant - offset, later.earliest.source))
+        upper = later.latest and Bound(later.latest.instant - offset, later.latest.source)
+        strictest = min(visit, later, key=lambda each: each.limit_minutes)
+        joined = replace(
+            visit,
+            shortest=ahead[0] + later.shortest,
+            longest=ahead[1] + later.longest,
+            limit_minutes=strictest.limit_minutes,
+            reserve=strictest.reserve,
+            earliest=lower,
+            latest=min(filter(None, (visit.latest, upper)), default=None),
+            may_miss=visit.may_miss and later.may_miss,
+            may_stay=visit.may_stay and later.may_stay,
+            exams=(*visit.parts, Exam(later, offset, ahead)),
+        )
+        # Bookings that overlap each other could never land on free time.
+        stacked = self._site.overlap == "forbid" and offset < visit.span
+        return self._held(joined) if visit.pinned or later.pinned or stacked else joined
+
+    def _held(self, visit: Visit) -> Visit:
+        if visit.booked is None:
+            self._note(visit.booking, "The new time may clash with the patient's other booking for")
+            return visit
+        pin = Bound(visit.booked - visit.booked % 60, "its pin")
+        return replace(visit, earliest=pin, latest=pin, pinned=True)
+
+    def _visit(self, entry: Entry) -> Visit:
         booking, site = entry.booking, self._site
         category = self._category(booking)
         shortest, longest = self._range(entry)
@@ -78,9 +161,12 @@ class Visits:
             self._note(booking, "The reserve is above the limit, and so capped at it, for")
         booked = entry.instant("start", self._hours)
         earliest, latest, pinned = self._window(entry, booked, category)
-        return Visit(
+        here = has_arrived(booking.status, site.statuses)
+        may_miss = category.may_miss if booking.may_miss is None else booking.may_miss
+        visit = Visit(
             booking=booking,
             booked=booked,
+            length=seconds_up(booking.minutes or longest),
             shortest=seconds_down(shortest),
             longest=seconds_up(longest),
             limit_minutes=limit,
@@ -88,8 +174,18 @@ class Visits:
             earliest=earliest,
             latest=latest,
             pinned=pinned,
-            may_miss=category.may_miss if booking.may_miss is None else booking.may_miss,
+            may_miss=may_miss and not here,
+            may_stay=limits_moves(site) and self._in_own_window(entry, booked),
         )
+        if booked is not None and here:
+            return self._held(visit)
+        if booked is not None and site.max_moves == 0:
+            return replace(self._held(visit), pinned=pinned)
+        return visit
+
+    def _in_own_window(self, entry: Entry, booked: int | None) -> bool:
+        earliest, latest = (entry.instant(end, self._hours) for end in ("earliest", "latest"))
+        return booked is not None and (earliest or booked) <= booked <= (latest or booked)
 
     def _note(self, booking: Booking, note: str) -> None:
         self._notes[note].append(booking.id)
@@ -156,6 +252,10 @@ class Visits:
         if booked is not None and move is not None:
             lower.append(Bound(booked - seconds_down(move), "max_move_minutes"))
             upper.append(Bound(booked + seconds_down(move), "max_move_minutes"))
+        earlier = category.max_earlier_minutes
+        earlier = self._site.max_earlier_minutes if earlier is None else earlier
+        if booked is not None and earlier is not None:
+            lower.append(Bound(booked - booked % 60 - seconds_down(earlier), "max_earlier_minutes"))
         return max(lower), min(upper, default=None), False
 
     def _pin(
@@ -169,6 +269,18 @@ class Visits:
         if only_time is not None and not self._hours.covers(only_time):
             raise entry.fault("is not on the day's date", "earliest")
         return only_time
+
+
+def limits_moves(site: Policy) -> bool:
+    """Whether moves are sparing, so that the grid and the hours alone are no reason for one."""
+    return (
+        site.objective == "fewest_moves" or site.max_moves is not None or site.overlap == "forbid"
+    )
+
+
+def _booked_order(visit: Visit) -> tuple[float, int, str]:
+    booked = math.inf if visit.booked is None else visit.booked
+    return booked, len(visit.booking.id), visit.booking.id
 
 
 def _first(own: float | None, by_category: float | None, general: float) -> float:

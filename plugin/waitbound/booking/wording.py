@@ -13,7 +13,10 @@ BUILT_IN = {
             "{% else %}Your appointment is on {{ date }} at {{ time }}. "
             "{% if booked_time %}The time stays as booked. {% endif %}{% endif %}"
             "{% if location %}Please come to: {{ location }}. {% endif %}"
-            "If you arrive on time, you will wait no longer than {{ max_wait }}."
+            "{% if follows %}This exam follows your earlier one, in the same visit. If you arrive "
+            "on time for that, this one will begin by {{ start_by }}."
+            "{% else %}If you arrive on time, you will wait no longer than {{ max_wait }}."
+            "{% endif %}"
             "{% if revision > 1 %} This replaces any earlier message about it.{% endif %}"
         ),
         "cancelled": (
@@ -35,7 +38,9 @@ BUILT_IN = {
             "{% else %}Ihr Termin ist am {{ date }} um {{ time }} Uhr. "
             "{% if booked_time %}Die Uhrzeit bleibt wie gebucht. {% endif %}{% endif %}"
             "{% if location %}Ort: {{ location }}. {% endif %}"
-            "Wenn Sie pünktlich kommen, warten Sie höchstens {{ max_wait }}."
+            "{% if follows %}Diese Untersuchung schließt an Ihre vorherige an. Wenn Sie zu jener "
+            "pünktlich kommen, beginnt diese spätestens um {{ start_by }} Uhr."
+            "{% else %}Wenn Sie pünktlich kommen, warten Sie höchstens {{ max_wait }}.{% endif %}"
             "{% if revision > 1 %} Diese Nachricht ersetzt alle früheren zu diesem Termin."
             "{% endif %}"
         ),

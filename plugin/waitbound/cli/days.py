@@ -5,7 +5,7 @@ from typing import Any
 
 import typer
 
-from waitbound.booking.adapter import Adapter, Reading
+from waitbound.booking.adapter import Adapter, Reading, pin_shared_patients
 from waitbound.booking.errors import InputError
 from waitbound.booking.policy import Policy
 from waitbound.booking.registry import choose_adapter
@@ -17,7 +17,7 @@ def open_days(file: str, format_name: str | None, policy: Policy) -> tuple[Adapt
     with faults_in(file):
         data = read_file(file)
         adapter = choose_adapter(data, format_name)
-        reading = adapter.read(data, policy)
+        reading = pin_shared_patients(adapter.read(data, policy), policy)
         if reading == Reading():
             raise InputError("holds no bookings")
     return adapter, reading

@@ -51,8 +51,12 @@ def day_record(source: SourceDay, revision: int, settings: KafkaSettings) -> Rec
         # A native day's own revision overrules the event's.
         day = json_value(source.payload) | {"revision": revision}
         source = replace(source, payload=json_text(day).encode())
-    id_ = _digest(b"%d %b" % (revision, source.payload))[:32]
+    # The payload holds this day alone, so it cannot show who is booked elsewhere too.
+    pins = [booking.id for booking in source.day.bookings if booking.pinned]
+    listed = json_text(pins) if pins else ""
+    id_ = _digest(b"%d %b%b" % (revision, source.payload, listed.encode()))[:32]
     event = envelope(settings, settings.event_type_closed, id_, revision, source.content_type)
+    event |= {"pinned": listed} if pins else {}
     value = json_text(event | _data_member(source)).encode()
     if len(value) > MAX_EVENT_BYTES:
         cause = f"makes an event larger than the limit of {MAX_EVENT_BYTES // 2**20} MiB"

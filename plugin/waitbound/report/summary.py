@@ -9,6 +9,8 @@ from waitbound.booking.plan import Plan, PlannedBreak, Slot
 
 
 class Figure(NamedTuple):
+    """One of a day's headline numbers."""
+
     label: str
     value: str
     unit: str
@@ -31,16 +33,19 @@ class Clock:
 
 
 def number(value: float | None) -> str:
+    """To one decimal at most."""
     return f"{value or 0:.1f}".removesuffix(".0")
 
 
 def shift(slot: Slot) -> str:
+    """How far the slot has moved, or that it could not."""
     if slot.moved:
         return f"{slot.moved_minutes:+g} min"
     return "pinned" if slot.pinned else ""
 
 
 def in_service_order(plan: Plan) -> list[Slot | PlannedBreak]:
+    """The slots, with the breaks among them."""
     items: list[Slot | PlannedBreak] = list(plan.slots)
     for pause in reversed(plan.breaks):
         items.insert(pause.position, pause)
@@ -65,7 +70,7 @@ def figures(plan: Plan) -> list[Figure]:
         ]
     everyone = f"of {len(plan.slots)}"
     planned = (
-        sum(over_limit(slot, slot.worst_case_wait_minutes) for slot in plan.slots),
+        len(longer_promises(plan)),
         max((slot.worst_case_wait_minutes for slot in plan.slots), default=0),
         plan.worst_case_overtime_minutes,
         plan.worst_case_cost,
@@ -84,6 +89,47 @@ def figures(plan: Plan) -> list[Figure]:
     return [*found, Figure("Patients moved", str(len(moves)), everyone, furthest)]
 
 
+class Call(NamedTuple):
+    """A moved booking, whose patient staff must reach."""
+
+    slot: Slot
+    old: str
+    new: str
+
+
+def calls(plan: Plan) -> list[Call]:
+    """The moves, in the order in which to make them."""
+    spell = Clock(plan)
+    moved = (slot for slot in plan.slots_to_apply if slot.moved)
+    return [Call(slot, spell(slot.booked_start), spell(slot.start)) for slot in moved]
+
+
+def longer_promises(plan: Plan) -> list[Slot]:
+    """The patients who are promised more than their limit."""
+    return [slot for slot in plan.slots if slot.requested_max_wait_minutes is not None]
+
+
+def who(slot: Slot) -> str:
+    """The booking, with its patient."""
+    return f"{slot.booking} ({slot.patient})" if slot.patient else slot.booking
+
+
+def to_do(plan: Plan) -> list[str]:
+    """What staff must do, as sentences."""
+    lines = [
+        f"Call {who(slot)}: {new} instead of {old}. {slot.move_reason or ''}".strip()
+        for slot, old, new in calls(plan)
+    ]
+    lines += [
+        f"{who(slot)} is promised {counted(slot.guaranteed_max_wait_minutes, 'minute')}; "
+        f"the limit is {number(slot.requested_max_wait_minutes)}."
+        for slot in longer_promises(plan)
+    ]
+    if plan.take_off:
+        lines.append(f"To keep every limit, take off this day: {', '.join(plan.take_off)}.")
+    return lines
+
+
 def over_limit(slot: Slot, wait: float | None) -> bool:
     """Whether a wait is above the patient's limit, as it was before any relaxing."""
     asked = slot.requested_max_wait_minutes
@@ -91,8 +137,11 @@ def over_limit(slot: Slot, wait: float | None) -> bool:
 
 
 def solved_by(plan: Plan) -> str:
+    """What is proven of the plan, and by which method."""
     cut = ", cut short by the time limit" if plan.cut_by_clock else ""
     gap = "" if plan.gap is None else f", gap {plan.gap:.2%}"
+    if plan.objective == "fewest_moves" and plan.booked and not plan.rejected:
+        gap = f", {'the' if plan.status == 'optimal' else 'not proven to be the'} fewest moves"
     return f"Status: {plan.status}, method {plan.method}{gap}{cut}"
 
 

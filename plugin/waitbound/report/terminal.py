@@ -12,7 +12,15 @@ from rich.text import Text
 
 from waitbound.booking.phrases import counted
 from waitbound.booking.plan import Plan, PlannedBreak, Slot
-from waitbound.report.summary import Clock, figures, in_service_order, number, shift, solved_by
+from waitbound.report.summary import (
+    Clock,
+    figures,
+    in_service_order,
+    number,
+    shift,
+    solved_by,
+    to_do,
+)
 
 _PIPED_WIDTH = 200
 
@@ -33,6 +41,8 @@ def printable(value: object, style: str = "") -> Text:
 def print_plan(plan: Plan, out: Console) -> None:
     """The slots as a table, then the day's figures, or else why there is no plan."""
     _say(out, f"{plan.resource} on {plan.date}, revision {plan.revision} ({plan.timezone})", "bold")
+    for line in to_do(plan):
+        _say(out, line)
     if plan.rejected:
         _say(out, f"No plan ({plan.status}): the booked times stand.", "red")
         _say(out, plan.reason)
@@ -69,13 +79,18 @@ def print_day(day: Mapping[str, Any], out: Console) -> None:
 def _row(item: Slot | PlannedBreak, clock: Clock) -> dict[str, str]:
     if isinstance(item, PlannedBreak):
         slip = f"{number(item.worst_case_slip_minutes)} min"
-        return {"Booking": "(break)", "New time": clock(item.start), "Worst wait": slip}
+        return {
+            "Booking": "(blocked)" if item.room else "(break)",
+            "New time": clock(item.start),
+            "Worst wait": slip,
+        }
     return {
         "Booking": item.booking,
         "Patient": item.patient or "",
         "Exam": item.exam or "",
         "Booked": clock(item.booked_start),
         "New time": clock(item.start),
+        "Room": str(item.room or ""),
         "Moved": shift(item),
         "Promise": f"{number(item.guaranteed_max_wait_minutes)} min",
         "Worst wait": f"{number(item.worst_case_wait_minutes)} min",

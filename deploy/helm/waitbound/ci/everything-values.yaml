@@ -5,7 +5,11 @@ image:
 imagePullSecrets: [{name: registry}]
 policy:
   timezone: Europe/Berlin
+  objective: fewest_moves
+  max_moves: 6
   max_move_minutes: null
+  max_earlier_minutes: 0
+  when_infeasible: relax
   resources:
     CT-1: {time_limit_seconds: 45}
     MR-1: {opens: "07:00"}

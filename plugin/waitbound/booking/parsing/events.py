@@ -14,7 +14,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from waitbound.booking.adapter import Adapter, Reading
+from waitbound.booking.adapter import Adapter, Reading, pin_shared_patients
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
 from waitbound.booking.json_input import json_value
@@ -45,6 +45,8 @@ class Event:
     data: bytes
     revision: Any
     """The extension attribute as it came, or None."""
+    pinned: Any = None
+    """The extension attribute as it came: a JSON array of the ids of bookings that must stay."""
 
     def adapter(self) -> Adapter:
         """The adapter that the content type names, or else the one that recognises the data."""
@@ -56,10 +58,12 @@ class Event:
 
     def days(self, adapter: Adapter, policy: Policy) -> Reading:
         """The days in the data. One without a revision of its own takes the event's."""
-        reading = adapter.read(self.data, policy)
+        reading = pin_shared_patients(adapter.read(self.data, policy), policy)
         if not reading.days and not reading.refused:
             raise InputError(f"the event holds no day (entries skipped: {len(reading.skipped)})")
-        days = (replace(source, day=self._revised(source.day)) for source in reading.days)
+        days = (
+            replace(source, day=self._pinned(self._revised(source.day))) for source in reading.days
+        )
         return replace(reading, days=tuple(days))
 
     def plan(self) -> Plan:
@@ -68,6 +72,14 @@ class Event:
             return Plan.model_validate(json_value(self.data))
         except ValidationError as error:
             raise InputError.from_validation(error) from None
+
+    def _pinned(self, day: Day) -> Day:
+        ids = self.pinned or []
+        with suppress(InputError):
+            ids = json_value(ids) if isinstance(ids, str) else ids
+        if not isinstance(ids, list):
+            raise InputError("must be a JSON array of booking ids", "pinned")
+        return day.with_pins({*map(str, ids)})
 
     def _revised(self, day: Day) -> Day:
         if self.revision is None or "revision" in day.model_fields_set:
@@ -119,7 +131,7 @@ def decode_message(body: bytes, headers: Mapping[str, str]) -> Event:
     if not structured:
         content_type = content_type or headers.get("content-type")
     revision = headers.get("ce_revision") or headers.get("revision")
-    return Event(content_type, _by_charset(body, content_type), revision)
+    return Event(content_type, _by_charset(body, content_type), revision, headers.get("ce_pinned"))
 
 
 def is_envelope(names: Collection[str]) -> bool:
@@ -142,7 +154,7 @@ def decode_envelope(envelope: Mapping[str, Any]) -> Event:
         payload = _by_charset(_from_base64(encoded), content_type)
     else:
         payload = _as_utf8(data if isinstance(data, str) else json_text(data))
-    return Event(content_type, payload, envelope.get("revision"))
+    return Event(content_type, payload, envelope.get("revision"), envelope.get("pinned"))
 
 
 def _from_base64(encoded: Any) -> bytes:

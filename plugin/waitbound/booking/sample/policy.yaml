@@ -5,7 +5,12 @@ closes: "16:00"
 max_wait_minutes: 30
 grid_minutes: 5
 turnaround_minutes: 2
+# Every move is a phone call: make few, ask nobody to come earlier, and promise what then holds.
+objective: fewest_moves
+max_moves: 6
 max_move_minutes: 60
+max_earlier_minutes: 0
+when_infeasible: relax
 no_show_rate: {at_least: 0.0, at_most: 0.08}
 time_limit_seconds: 10
 language: de

@@ -16,7 +16,7 @@ from tests.deploy.chart import Chart
 from tests.deploy.pod import Pod
 from tests.kafka.broker import Broker, free_port
 from tests.kafka.site import Site
-from waitbound.booking.limits import MAX_BOOKINGS
+from waitbound.booking.parsing.limits import MAX_BOOKINGS
 
 POLICY = {
     "timezone": "Europe/Berlin",

@@ -8,8 +8,8 @@ from statistics import median
 from typing import TypeVar
 
 from waitbound.booking.errors import InputError
+from waitbound.booking.parsing.status import classify_status
 from waitbound.booking.policy import Policy
-from waitbound.booking.status import standing
 from waitbound.history.records import Entry, File, Moment, Note, Record, Status, Unusable
 from waitbound_adapters.table.cells import AmbiguityError
 from waitbound_adapters.table.reading import Layout, Row, Table, fold, looks_like_table
@@ -135,7 +135,7 @@ class _Rows:
         return _cell(row, field, self._moment) if len(text) > 1 and _DIGIT.search(text) else None
 
     def _read_status(self, word: str) -> Status:
-        meaning = standing(word, self._site_words)
+        meaning = classify_status(word, self._site_words)
         is_sites = fold(word) in map(fold, self._site_words)
         if not is_sites and fold(word) in _OUTCOMES:
             return _OUTCOMES[fold(word)]

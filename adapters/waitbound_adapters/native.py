@@ -11,9 +11,9 @@ from pydantic import ValidationError
 from waitbound.booking.adapter import Reading, SourceDay
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
-from waitbound.booking.json_input import json_entries
+from waitbound.booking.events import Event, decode_envelope, is_envelope
 from waitbound.booking.parsing.decimals import WrittenDecimal
-from waitbound.booking.parsing.events import Event, decode_envelope, is_envelope
+from waitbound.booking.parsing.json_input import json_entries
 from waitbound.booking.plan import Document, Plan, Skipped
 from waitbound.booking.policy import Policy
 from waitbound.booking.text import decode, head

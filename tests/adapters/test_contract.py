@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from tests.adapters.writers import WRITERS, as_native, changed, day, planned, policy, read
 from waitbound.booking.errors import InputError
-from waitbound.booking.limits import MAX_BOOKINGS
+from waitbound.booking.parsing.limits import MAX_BOOKINGS
 from waitbound.booking.planner import plan_day
 from waitbound.booking.registry import (
     adapter_for_content_type,

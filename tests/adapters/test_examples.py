@@ -10,7 +10,7 @@ from hatchling.builders.wheel import WheelBuilder
 from typer.testing import CliRunner
 
 from tests.environment import ROOT
-from waitbound.booking.format_policy import FormatPolicy
+from waitbound.booking.policy.formats import FormatPolicy
 from waitbound.cli.app import app
 from waitbound_adapters.table.bookings import LAYOUT
 

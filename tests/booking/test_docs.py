@@ -9,14 +9,14 @@ from tests.booking.days import booking, day
 from tests.environment import ROOT
 from waitbound.booking.day import Booking, Day
 from waitbound.booking.notification import WaitGuarantee, Withdrawal
-from waitbound.booking.notification_policy import NotificationPolicy
 from waitbound.booking.notifier import notifications_for
+from waitbound.booking.parsing.status import classify_status
+from waitbound.booking.parsing.yaml_input import parse_settings
 from waitbound.booking.plan import Plan, Slot
 from waitbound.booking.planner import plan_day
 from waitbound.booking.policy import Policy
-from waitbound.booking.status import standing
-from waitbound.booking.templating import EXAMPLE
-from waitbound.booking.yaml_input import parse_settings
+from waitbound.booking.policy.notifications import NotificationPolicy
+from waitbound.booking.policy.templating import EXAMPLE
 
 
 def page(name):
@@ -47,7 +47,7 @@ def test_the_listed_status_words_mean_what_the_manual_says():
     rows = re.findall(r"^\| `(booked|cancelled|skipped)` \|.*\| (.*) \|$", page("policy"), re.M)
     assert len(rows) == 3
     for meaning, words in rows:
-        assert {standing(word) for word in words.split(", ")} == {meaning}
+        assert {classify_status(word) for word in words.split(", ")} == {meaning}
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,8 @@ import pickle
 import pytest
 
 from tests.booking.days import booking, day, planned, warned
-from waitbound.booking import clock
 from waitbound.booking.errors import InputError
+from waitbound.booking.parsing import clock
 
 
 def starts(plan):

@@ -1,7 +1,7 @@
 import pytest
 
 from waitbound.booking.errors import InputError
-from waitbound.booking.json_input import json_entries, json_value, json_values
+from waitbound.booking.parsing.json_input import json_entries, json_value, json_values
 
 
 def test_values_are_placed_by_their_first_line():

@@ -6,8 +6,7 @@ import pytest
 from tests.booking.days import booking, day, planned, policy
 from waitbound.booking.errors import InputError
 from waitbound.booking.notifier import notifications_for
-from waitbound.booking.plan import Plan
-from waitbound.booking.plan_id import check_plan_id, plan_id_of
+from waitbound.booking.plan import Plan, check_plan_id, plan_id_of
 
 
 @pytest.fixture(scope="module")

@@ -5,12 +5,12 @@ import random
 import pytest
 
 from tests.booking.days import booking, day, planned, policy, times, warned
-from waitbound.booking import placing
+from waitbound.booking.planner import solving
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
 from waitbound.booking.plan import Skipped
 from waitbound.booking.planner import plan_day
-from waitbound.booking.problem import frame
+from waitbound.booking.planner.problem import frame
 from waitbound.model import Result
 
 LUNCH = [{"start": "12:00", "minutes": 30, "may_slip_minutes": 15}]
@@ -249,7 +249,7 @@ def test_the_largest_day_is_planned_with_its_breaks():
 
 def test_a_schedule_that_breaks_a_promise_is_never_published(monkeypatch):
     wrong = Result(status="optimal", method="rule", order=["0", "1"], times=[0, 0])
-    monkeypatch.setattr(placing, "solve", lambda *_, **__: wrong)
+    monkeypatch.setattr(solving, "solve", lambda *_, **__: wrong)
     with pytest.raises(AssertionError):
         planned(day(booking("A"), booking("B")), max_wait_minutes=5)
 

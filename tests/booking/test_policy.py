@@ -5,7 +5,8 @@ import pytest
 import yaml
 from pydantic import BaseModel
 
-from waitbound.booking import day, notification, notification_policy, plan, policy
+from waitbound.booking import day, notification, plan, policy
+from waitbound.booking.policy import notifications as notification_policy
 from waitbound.booking.errors import InputError
 from waitbound.booking.policy import Policy, load_policy
 

@@ -1,7 +1,7 @@
 import pytest
 
 from waitbound.booking.errors import InputError
-from waitbound.booking.status import standing
+from waitbound.booking.parsing.status import classify_status
 from waitbound.booking.text import decode, head
 
 TEXT = "id;exam\n1;Schädel, groß\n"
@@ -31,7 +31,7 @@ def test_a_stray_byte_leaves_the_other_accents_whole():
 
 
 def test_a_status_is_known_in_any_unicode_form():
-    assert standing("gelo\u0308scht") == standing("\uff24\uff23") == "cancelled"
+    assert classify_status("gelo\u0308scht") == classify_status("\uff24\uff23") == "cancelled"
 
 
 def test_a_named_encoding_comes_before_a_guess_but_after_a_mark():

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.deploy.chart import RefusedError
-from waitbound.booking.limits import MAX_EVENT_BYTES
+from waitbound.booking.parsing.limits import MAX_EVENT_BYTES
 
 CLUSTER_CA = ("hospital-cluster-ca-cert", "ca.crt")
 OWN_SECRETS = {

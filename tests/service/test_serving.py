@@ -21,7 +21,7 @@ from tests.service.days import (
     table,
 )
 from tests.service.scripts import scripted, serve_scripted
-from waitbound.booking.limits import MAX_EVENT_BYTES
+from waitbound.booking.parsing.limits import MAX_EVENT_BYTES
 
 CLOSED = b"day-booking-closed"
 

@@ -8,16 +8,16 @@ from typing import Any, Generic
 
 from pydantic import ValidationError
 
-from waitbound.booking import clock
 from waitbound.booking.adapter import Reading, SourceDay
 from waitbound.booking.day import Booking, Day
 from waitbound.booking.errors import InputError
-from waitbound.booking.iso_times import YEARS
-from waitbound.booking.limits import MAX_BOOKINGS
-from waitbound.booking.names import folded
+from waitbound.booking.parsing import clock
+from waitbound.booking.parsing.iso_times import YEARS
+from waitbound.booking.parsing.limits import MAX_BOOKINGS
+from waitbound.booking.parsing.names import folded
+from waitbound.booking.parsing.status import UNKNOWN_STATUS, classify_status
 from waitbound.booking.plan import Skipped
 from waitbound.booking.policy import Policy
-from waitbound.booking.status import UNKNOWN_STATUS, standing
 from waitbound_adapters.common.raw_booking import TOO_MANY, RawBooking, Sites, Source
 
 NO_ZONE = "set timezone in the policy"
@@ -45,10 +45,10 @@ def _place(entry: RawBooking[Source], sites: Sites) -> Placed[Source]:
     placed = Placed(entry, sites.is_active(entry), entry.resource or site.default_resource)
     if entry.id is None:
         entry.fail("the booking has no id")
-    meaning = standing(entry.status, site.statuses)
+    meaning = classify_status(entry.status, site.statuses)
     if meaning is None:
         entry.fail(UNKNOWN_STATUS, "status", entry.status)
-    if standing(entry.status):  # a word of the site's own keeps its spelling
+    if classify_status(entry.status):  # a word of the site's own keeps its spelling
         entry.status = entry.status.lower()
     status = "booked" if meaning == "booked" else entry.status
     fields: dict[str, Any] = {**entry.fields, "status": status}

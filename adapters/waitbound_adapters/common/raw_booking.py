@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 from waitbound.booking.errors import InputError
-from waitbound.booking.limits import MAX_BOOKINGS
-from waitbound.booking.names import folded
+from waitbound.booking.parsing.limits import MAX_BOOKINGS
+from waitbound.booking.parsing.names import folded
+from waitbound.booking.parsing.status import classify_status
 from waitbound.booking.policy import Policy
-from waitbound.booking.status import standing
 
 Source = TypeVar("Source")
 
@@ -91,7 +91,7 @@ class Sites:
 
     def is_active(self, entry: RawBooking[Any]) -> bool:
         """An unknown status counts as active, so that it refuses its day."""
-        return standing(entry.status, self.of(entry.resource).statuses) in (None, "booked")
+        return classify_status(entry.status, self.of(entry.resource).statuses) in (None, "booked")
 
 
 def within_reason(entries: Iterable[RawBooking[Source]]) -> Iterator[RawBooking[Source]]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from waitbound.booking.errors import InputError
-from waitbound.booking.json_input import json_values
+from waitbound.booking.parsing.json_input import json_values
 from waitbound_adapters.fhir.elements import (
     Json,
     Spelled,

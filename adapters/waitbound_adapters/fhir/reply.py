@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from urllib.parse import quote
 
 from waitbound.booking.errors import InputError
-from waitbound.booking.format_policy import FhirPolicy
 from waitbound.booking.notification import WaitGuarantee
 from waitbound.booking.plan import Slot
+from waitbound.booking.policy.formats import FhirPolicy
 from waitbound_adapters.fhir.bundles import Item, literal
 from waitbound_adapters.fhir.elements import Json, child, objects, text
 from waitbound_adapters.fhir.reading import instant

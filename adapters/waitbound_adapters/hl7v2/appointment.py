@@ -6,8 +6,8 @@ from typing import Any
 
 from babel.core import get_global
 
-from waitbound.booking.names import folded
-from waitbound.booking.status import standing
+from waitbound.booking.parsing.names import folded
+from waitbound.booking.parsing.status import classify_status
 from waitbound_adapters.common.raw_booking import SEVERAL_RESOURCES, RawBooking, Sites
 from waitbound_adapters.hl7v2.message import Message, Segment
 from waitbound_adapters.hl7v2.timing import read_timing
@@ -77,7 +77,9 @@ def _second(segment: Segment, field: int) -> str:
 def _status(message: Message, sites: Sites) -> str:
     """SCH-25 by its code, or by its text if only that is known; else what the services agree on."""
     if words := [word for word in message.first("SCH").components(25)[:2] if word]:
-        return next((word for word in words if standing(word, sites.policy.statuses)), words[0])
+        return next(
+            (word for word in words if classify_status(word, sites.policy.statuses)), words[0]
+        )
     live = (service for service in message.all("AIS") if service.text(2).upper() != "D")
     stated = {service.text(10) for service in live}
     return (stated.pop() if len(stated) == 1 else "") or "booked"

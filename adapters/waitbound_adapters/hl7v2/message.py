@@ -12,7 +12,7 @@ from itertools import chain, pairwise
 from typing import NamedTuple
 
 from waitbound.booking.errors import InputError
-from waitbound.booking.format_policy import FormatPolicy
+from waitbound.booking.policy.formats import FormatPolicy
 from waitbound.booking.text import decode, head
 from waitbound_adapters.common.encoding import decode_site_text
 

@@ -9,8 +9,8 @@ import hashlib
 import re
 from collections.abc import Iterator, Sequence
 
-from waitbound.booking.format_policy import Hl7v2Policy
 from waitbound.booking.plan import Plan, Slot
+from waitbound.booking.policy.formats import Hl7v2Policy
 from waitbound_adapters.hl7v2.message import Message, Segment, escape
 from waitbound_adapters.hl7v2.timing import START_FIELD, moment, stated_starts
 

@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from waitbound.booking import clock
 from waitbound.booking.errors import InputError
-from waitbound.booking.iso_times import YEARS
+from waitbound.booking.parsing import clock
+from waitbound.booking.parsing.iso_times import YEARS
 from waitbound_adapters.common.raw_booking import MINUTES_IN, RawBooking
 from waitbound_adapters.hl7v2.message import Message
 

@@ -10,8 +10,8 @@ from typing import Any
 
 from waitbound.booking.day import Booking, Day
 from waitbound.booking.errors import InputError
-from waitbound.booking.format_policy import FormatPolicy
 from waitbound.booking.plan import Plan, Skipped
+from waitbound.booking.policy.formats import FormatPolicy
 from waitbound_adapters.common.grouping import Found
 from waitbound_adapters.common.raw_booking import RawBooking, within_reason
 from waitbound_adapters.table.cells import AmbiguityError, flag

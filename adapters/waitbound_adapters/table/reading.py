@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Literal, NamedTuple, Protocol, cast
 
 from waitbound.booking.errors import InputError
-from waitbound.booking.format_policy import FormatPolicy
+from waitbound.booking.policy.formats import FormatPolicy
 from waitbound.booking.text import head
 from waitbound_adapters.common.encoding import decode_site_text
 from waitbound_adapters.table.cells import Dates, Numbers

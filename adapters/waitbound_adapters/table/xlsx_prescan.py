@@ -15,7 +15,7 @@ from functools import lru_cache
 from xml.parsers import expat
 
 from waitbound.booking.errors import InputError
-from waitbound.booking.limits import MAX_FILE_BYTES
+from waitbound.booking.parsing.limits import MAX_FILE_BYTES
 
 MAX_CELLS = 12_000_000
 NOT_A_WORKBOOK = "is not an xlsx workbook, or is damaged"

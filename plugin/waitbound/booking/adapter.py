@@ -10,11 +10,11 @@ from typing import Protocol, runtime_checkable
 
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
-from waitbound.booking.names import folded
 from waitbound.booking.notification import WaitGuarantee
+from waitbound.booking.parsing.names import folded
+from waitbound.booking.parsing.status import classify_status
 from waitbound.booking.plan import Document, Plan, Skipped
 from waitbound.booking.policy import Policy
-from waitbound.booking.status import standing
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def pin_shared_patients(reading: Reading, policy: Policy) -> Reading:
 
     def patients(day: Day) -> dict[str, str]:
         words = policy.for_resource(day.resource).statuses
-        active = (b for b in day.bookings if standing(b.status, words) == "booked")
+        active = (b for b in day.bookings if classify_status(b.status, words) == "booked")
         return {booking.id: booking.patient for booking in active if booking.patient}
 
     resources = defaultdict(set)

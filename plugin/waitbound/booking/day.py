@@ -12,7 +12,7 @@ from pydantic import (
     model_validator,
 )
 
-from waitbound.booking.fields import (
+from waitbound.booking.parsing.fields import (
     Count,
     Date,
     Factor,
@@ -26,8 +26,8 @@ from waitbound.booking.fields import (
     ServerIds,
     ZoneName,
 )
-from waitbound.booking.limits import MAX_BOOKINGS
-from waitbound.booking.status import standing
+from waitbound.booking.parsing.limits import MAX_BOOKINGS
+from waitbound.booking.parsing.status import classify_status
 from waitbound.model import IdleShape
 
 __all__ = ["MAX_BREAKS", "Booking", "Break", "Day", "Moment", "NoShowCount"]
@@ -86,7 +86,10 @@ class Booking(Message):
             return validate(given)
         except ValidationError as error:
             status = given.get("status") if isinstance(given, dict) else None
-            if standing(str(status), (info.context or {}).get("statuses")) in (None, "booked"):
+            if classify_status(str(status), (info.context or {}).get("statuses")) in (
+                None,
+                "booked",
+            ):
                 raise
             faulty = {fault["loc"][0] for fault in error.errors() if fault["loc"]} - {"id"}
             return validate({key: value for key, value in given.items() if key not in faulty})

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from waitbound.booking.fields import Count, Date, Figure, Message, ServerIds, Timestamp
+from waitbound.booking.parsing.fields import Count, Date, Figure, Message, ServerIds, Timestamp
 from waitbound.booking.plan import Document
 
 

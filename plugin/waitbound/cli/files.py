@@ -8,7 +8,7 @@ from pathlib import Path
 import typer
 
 from waitbound.booking.errors import InputError
-from waitbound.booking.limits import MAX_FILE_BYTES
+from waitbound.booking.parsing.limits import MAX_FILE_BYTES
 
 BAD_INPUT = 2
 NO_PLAN = 3

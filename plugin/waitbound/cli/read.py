@@ -11,7 +11,7 @@ def read(
 ) -> None:
     """Show the days that a file is understood to hold, with what was skipped and why."""
     from waitbound.booking.errors import InputError
-    from waitbound.booking.overview import overview
+    from waitbound.booking.planner.overview import overview
     from waitbound.booking.policy import load_policy
     from waitbound.cli.days import print_json, read_days, report_leftovers
     from waitbound.report.terminal import console, print_day

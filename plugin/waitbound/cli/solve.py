@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from waitbound import solvers
 from waitbound.booking.errors import InputError
-from waitbound.booking.json_input import json_values
+from waitbound.booking.parsing.json_input import json_values
 from waitbound.cli.files import NO_PLAN, faults_in, read_file
 from waitbound.cli.options import AsJson, File, TimeLimit
 from waitbound.model import Instance

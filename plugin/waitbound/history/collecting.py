@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from waitbound.booking.errors import InputError
-from waitbound.booking.limits import MAX_BOOKINGS
+from waitbound.booking.parsing.limits import MAX_BOOKINGS
 from waitbound.booking.policy import Policy
 from waitbound.history.past import ROW, Flags, History, Ints, LeftOut, PastDay
 from waitbound.history.past.cleaning import (

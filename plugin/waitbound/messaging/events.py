@@ -13,10 +13,10 @@ from pydantic_core import to_json
 
 from waitbound.booking.adapter import SourceDay
 from waitbound.booking.errors import InputError
-from waitbound.booking.json_input import json_value
-from waitbound.booking.limits import MAX_EVENT_BYTES
 from waitbound.booking.notification import Notification, WaitGuarantee
 from waitbound.booking.parsing.decimals import WrittenDecimal, json_text
+from waitbound.booking.parsing.json_input import json_value
+from waitbound.booking.parsing.limits import MAX_EVENT_BYTES
 from waitbound.booking.plan import Plan
 from waitbound.messaging.records import Record
 from waitbound.messaging.settings import KafkaSettings

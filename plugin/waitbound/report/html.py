@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from waitbound.booking.plan import Plan
-from waitbound.booking.templating import date_in
+from waitbound.booking.policy.templating import date_in
 from waitbound.report import summary
 from waitbound.report.page import render_page
 from waitbound.report.timeline import Timeline

@@ -3,7 +3,7 @@
 import datetime as dt
 from typing import NamedTuple
 
-from waitbound.booking import clock
+from waitbound.booking.parsing import clock
 from waitbound.booking.phrases import counted
 from waitbound.booking.plan import Plan, PlannedBreak, Slot
 

@@ -63,7 +63,7 @@ def print_plan(plan: Plan, out: Console) -> None:
 
 
 def print_day(day: Mapping[str, Any], out: Console) -> None:
-    """A day as `waitbound.booking.overview` gives it."""
+    """A day as `waitbound.booking.planner.overview` gives it."""
     count = counted(len(day["bookings"]), "booking")
     _say(out, f"{day['resource']} on {day['date']}, revision {day['revision']}: {count}", "bold")
     if "timezone" in day:

@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 
-from waitbound.booking import clock
+from waitbound.booking.parsing import clock
 from waitbound.booking.plan import Plan
 
 _MOST_TICKS = 10

@@ -12,17 +12,16 @@ from waitbound import solvers
 from waitbound.booking.adapter import Adapter, SourceDay
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
-from waitbound.booking.notification import WaitGuarantee, Withdrawal
-from waitbound.booking.notifier import notifications_due
-from waitbound.booking.parsing.events import (
+from waitbound.booking.events import (
     Event,
     decode_message,
     event_id,
     event_type,
     might_be_a_day,
 )
-from waitbound.booking.plan import Plan
-from waitbound.booking.plan_id import check_plan_id
+from waitbound.booking.notification import WaitGuarantee, Withdrawal
+from waitbound.booking.notifier import notifications_due
+from waitbound.booking.plan import Plan, check_plan_id
 from waitbound.booking.policy import Policy
 from waitbound.booking.registry import adapter_named, adapter_names
 from waitbound.booking.replies import plan_with_reply

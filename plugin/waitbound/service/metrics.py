@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from prometheus_client import Histogram
 
-from waitbound.booking.names import folded
+from waitbound.booking.parsing.names import folded
 from waitbound.booking.policy import Policy
 from waitbound.messaging.errors import Reason
 from waitbound.web.metrics import ProcessMetrics

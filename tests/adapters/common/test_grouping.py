@@ -3,7 +3,7 @@
 import pytest
 
 from tests.adapters.writers import Visit, as_csv, as_fhir, as_hl7, only_day, read, refusal
-from waitbound.booking.limits import MAX_BOOKINGS
+from waitbound.booking.parsing.limits import MAX_BOOKINGS
 
 HEADER = "id,resource,start\n"
 FOUR_DAYS = HEADER + "".join(

@@ -19,7 +19,7 @@ from tests.adapters.writers import (
     refusal,
     workbook,
 )
-from waitbound.booking.limits import MAX_FILE_BYTES
+from waitbound.booking.parsing.limits import MAX_FILE_BYTES
 
 CLEAN = "id,patient,resource,start,minutes\n007,Jörg,CT,2027-01-13 08:30,12.5\n"
 HEADER = ["id", "resource", "start"]

@@ -7,8 +7,8 @@ import pytest
 
 from tests.booking.days import booking, day, policy
 from waitbound.booking.errors import InputError
+from waitbound.booking.events import decode_message
 from waitbound.booking.parsing.decimals import WrittenDecimal, json_text
-from waitbound.booking.parsing.events import decode_message
 from waitbound_adapters.native import NativeAdapter
 
 DAY = day(booking("Müller-1", "08:00"))

@@ -8,8 +8,8 @@ import yaml
 
 from tests.environment import shared
 from tests.history.histories import booked_table, policy, ranges, read, table
+from waitbound.booking.parsing.yaml_input import parse_settings
 from waitbound.booking.policy import Policy
-from waitbound.booking.yaml_input import parse_settings
 from waitbound.history.backtesting import Options, backtest
 from waitbound.history.learning import RECOMMENDED, Method, learn
 from waitbound.history.learning.calibration import Trial, calibrate

@@ -8,10 +8,10 @@ from tests.booking.days import booking, day
 from tests.history.histories import MEDIANS, policy, ranges, read, table
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
-from waitbound.booking.pace import pace_factor
+from waitbound.booking.parsing.yaml_input import parse_settings
+from waitbound.booking.planner.problem import frame
 from waitbound.booking.policy import Policy
-from waitbound.booking.problem import frame
-from waitbound.booking.yaml_input import parse_settings
+from waitbound.booking.policy.pace import pace_factor
 from waitbound.history.backtesting import Options, backtest
 from waitbound.history.learning import Method, learn
 from waitbound.history.learning.policy_text import policy_text

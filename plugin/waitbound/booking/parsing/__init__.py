@@ -1,1 +1,1 @@
-"""Reading what other systems write: JSON and CloudEvents."""
+"""Reading values as other systems and people write them: JSON, YAML, times, names, statuses."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from waitbound.booking.errors import InputError
-from waitbound.booking.names import folded
+from waitbound.booking.parsing.names import folded
 from waitbound.booking.policy import Policy
 from waitbound.history.learning.calibration import Setting, Trial, at_percentiles, calibrate
 from waitbound.history.learning.diagnostics import Evidence, warnings_for

@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from waitbound.booking.names import folded
+from waitbound.booking.parsing.names import folded
 from waitbound.booking.phrases import counted
 from waitbound.history.learning import RECOMMENDED, Learned
 from waitbound.history.learning.site import keys_of, no_show_shares

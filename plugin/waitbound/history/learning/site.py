@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from waitbound.booking.names import as_spelled_in
+from waitbound.booking.parsing.names import as_spelled_in
 from waitbound.booking.policy import Policy
 from waitbound.history.past import Floats, History
 from waitbound.history.replay.resolved_policy import ResolvedPolicy

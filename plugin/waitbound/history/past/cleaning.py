@@ -8,9 +8,9 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from waitbound.booking import clock
 from waitbound.booking.errors import InputError
-from waitbound.booking.names import folded
+from waitbound.booking.parsing import clock
+from waitbound.booking.parsing.names import folded
 from waitbound.booking.policy import Policy
 from waitbound.history.past import ROW, Flags, Ints, Label, LeftOut, PastDay
 from waitbound.history.records import Moment, Record, Unusable

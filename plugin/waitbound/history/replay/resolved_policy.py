@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from waitbound.booking.pace import pace_factor
 from waitbound.booking.policy import ExamRange, Policy, look_up
+from waitbound.booking.policy.pace import pace_factor
 from waitbound.history.past import Floats, History, Ints
 from waitbound.history.past.cleaning import DAY, clock_seconds
 

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from waitbound.booking.phrases import counted, listed
-from waitbound.booking.placing import Budget, lengthened
+from waitbound.booking.planner.problem import Job, Pause, Problem, frame
+from waitbound.booking.planner.solving import Budget, lengthened
+from waitbound.booking.planner.visits import Visit
 from waitbound.booking.policy import Policy
-from waitbound.booking.problem import Job, Pause, Problem, frame
-from waitbound.booking.visits import Visit
 from waitbound.solvers import find_conflict
 from waitbound.solvers.deadline import Deadline
 from waitbound.solvers.rooms.move_rules import MoveRules

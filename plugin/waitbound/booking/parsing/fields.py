@@ -19,8 +19,8 @@ from pydantic import (
 )
 from pydantic.fields import FieldInfo
 
-from waitbound.booking import clock, iso_times
 from waitbound.booking.errors import InputError
+from waitbound.booking.parsing import clock, iso_times
 from waitbound.model.instance import MAX_ROOMS
 
 MINUTES_IN_DAY = 24 * 60

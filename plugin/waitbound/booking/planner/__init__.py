@@ -3,18 +3,22 @@
 from collections.abc import Sequence
 from typing import Any
 
-from waitbound.booking.breaks import clear_of_breaks
 from waitbound.booking.day import Day
-from waitbound.booking.figures import as_booked, in_minutes, schedule_warnings, slots_and_breaks
-from waitbound.booking.languages import Languages
-from waitbound.booking.moves import moves_in_order
-from waitbound.booking.placing import Budget, Placement, place
-from waitbound.booking.plan import Plan, Skipped, Withdrawn
-from waitbound.booking.plan_id import plan_id_of
+from waitbound.booking.plan import Plan, Skipped, Withdrawn, plan_id_of
+from waitbound.booking.planner.bookings import faults_of
+from waitbound.booking.planner.breaks import clear_of_breaks
+from waitbound.booking.planner.languages import Languages
+from waitbound.booking.planner.moves import moves_in_order
+from waitbound.booking.planner.problem import Problem, frame
+from waitbound.booking.planner.rejection import no_schedule_fits, no_time_fits, take_off
+from waitbound.booking.planner.slots import (
+    as_booked,
+    in_minutes,
+    schedule_warnings,
+    slots_and_breaks,
+)
+from waitbound.booking.planner.solving import Budget, Placement, place
 from waitbound.booking.policy import Policy
-from waitbound.booking.problem import Problem, frame
-from waitbound.booking.rejection import no_schedule_fits, no_time_fits, take_off
-from waitbound.booking.roster import faults_of
 from waitbound.model import Result, worst_overtime
 from waitbound.solvers.timing import is_valid
 

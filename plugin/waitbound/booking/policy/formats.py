@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from waitbound.booking.fields import Name, Section
+from waitbound.booking.parsing.fields import Name, Section
 
 BookingColumn = Literal[
     "id",

@@ -6,9 +6,9 @@ serve one who is due just as it starts. Both keep every promise, but staff would
 
 from dataclasses import replace
 
-from waitbound.booking.placing import Budget, Placement, attempt
-from waitbound.booking.problem import Pause, Problem
-from waitbound.booking.visits import Visit
+from waitbound.booking.planner.problem import Pause, Problem
+from waitbound.booking.planner.solving import Budget, Placement, attempt
+from waitbound.booking.planner.visits import Visit
 from waitbound.model import Instance, Schedule, earliest_starts, worst_cost
 from waitbound.model.instance import MAX_TIME
 from waitbound.solvers.timing import is_valid

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import BaseModel, Field, field_serializer, model_validator
 
 from waitbound.booking.day import MAX_BREAKS
-from waitbound.booking.fields import (
+from waitbound.booking.parsing.fields import (
     ClockTime,
     Count,
     Factor,
@@ -22,12 +22,12 @@ from waitbound.booking.fields import (
     Share,
     ZoneName,
 )
-from waitbound.booking.format_policy import FormatPolicy
-from waitbound.booking.names import as_spelled_in
-from waitbound.booking.notification_policy import NotificationPolicy
-from waitbound.booking.pace import Pace
-from waitbound.booking.status import Meaning
-from waitbound.booking.yaml_input import read_settings
+from waitbound.booking.parsing.names import as_spelled_in
+from waitbound.booking.parsing.status import Meaning
+from waitbound.booking.parsing.yaml_input import read_settings
+from waitbound.booking.policy.formats import FormatPolicy
+from waitbound.booking.policy.notifications import NotificationPolicy
+from waitbound.booking.policy.pace import Pace
 from waitbound.model import IdleShape
 
 ONE_ROOM_ONLY = "must be 0 with several rooms: no_shows.at_least is for one room only"

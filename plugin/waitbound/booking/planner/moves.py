@@ -1,8 +1,8 @@
 """A plan's moves: the order in which to make them, and the reason for each."""
 
 from waitbound.booking.phrases import counted
-from waitbound.booking.problem import Pause, Problem
-from waitbound.booking.visits import Visit
+from waitbound.booking.planner.problem import Pause, Problem
+from waitbound.booking.planner.visits import Visit
 from waitbound.model import Schedule, worst_waits
 from waitbound.solvers.rooms.move_rules import is_free
 from waitbound.solvers.rooms.search import with_time

@@ -4,17 +4,16 @@ import datetime as dt
 import math
 from typing import Any, NamedTuple, cast
 
-from waitbound.booking import clock
 from waitbound.booking.adapter import NotificationWriter
-from waitbound.booking.fields import plain_number
-from waitbound.booking.ics import CalendarEntry, to_ics
 from waitbound.booking.notification import WaitGuarantee, Withdrawal
-from waitbound.booking.plan import Plan, Slot, Withdrawn
-from waitbound.booking.plan_id import check_plan_id
+from waitbound.booking.notifier.ics import CalendarEntry, to_ics
+from waitbound.booking.parsing import clock
+from waitbound.booking.parsing.fields import plain_number
+from waitbound.booking.plan import Plan, Slot, Withdrawn, check_plan_id
 from waitbound.booking.policy import Policy
+from waitbound.booking.policy.templating import EXAMPLE, date_in, minutes_in, render, time_in
+from waitbound.booking.policy.wording import BUILT_IN
 from waitbound.booking.registry import adapter_named
-from waitbound.booking.templating import EXAMPLE, date_in, minutes_in, render, time_in
-from waitbound.booking.wording import BUILT_IN
 
 _Variables = dict[str, object]
 

@@ -17,10 +17,10 @@ from pydantic import ValidationError
 from waitbound.booking.adapter import Adapter, Reading, pin_shared_patients
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
-from waitbound.booking.json_input import json_value
-from waitbound.booking.limits import MAX_EVENT_BYTES
 from waitbound.booking.parsing.decimals import WrittenDecimal, json_text
+from waitbound.booking.parsing.json_input import json_value
 from waitbound.booking.parsing.json_members import members, string
+from waitbound.booking.parsing.limits import MAX_EVENT_BYTES
 from waitbound.booking.plan import Plan
 from waitbound.booking.policy import Policy
 from waitbound.booking.registry import (

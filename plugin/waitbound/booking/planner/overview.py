@@ -3,9 +3,9 @@
 from typing import Any
 
 from waitbound.booking.adapter import SourceDay
-from waitbound.booking.hours import Hours
+from waitbound.booking.planner.bookings import Entry, faults_of, roster
+from waitbound.booking.planner.hours import Hours
 from waitbound.booking.policy import Policy
-from waitbound.booking.roster import Entry, faults_of, roster
 
 
 def overview(source: SourceDay, policy: Policy) -> dict[str, Any]:

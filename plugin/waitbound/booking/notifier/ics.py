@@ -6,8 +6,8 @@ import json
 import re
 from dataclasses import dataclass
 
-from waitbound.booking.notification_policy import NotificationPolicy
 from waitbound.booking.plan import Plan
+from waitbound.booking.policy.notifications import NotificationPolicy
 
 _LINE_BYTES = 75
 _LINE_BREAK = re.compile("\r\n|[\r\n\x85\u2028\u2029]")

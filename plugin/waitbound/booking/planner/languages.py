@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from waitbound.booking.day import Booking
-from waitbound.booking.fields import language_tag
+from waitbound.booking.parsing.fields import language_tag
 from waitbound.booking.phrases import listed
 from waitbound.booking.policy import Policy
 

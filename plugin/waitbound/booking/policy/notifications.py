@@ -5,12 +5,14 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 from waitbound.booking.errors import InputError
-from waitbound.booking.fields import Language, Name, Section
-from waitbound.booking.wording import BUILT_IN
+from waitbound.booking.parsing.fields import Language, Name, Section
+from waitbound.booking.policy.wording import BUILT_IN
 
 
 def _template(source: str) -> str:
-    from waitbound.booking.templating import template_fault  # Jinja and Babel are slow to import
+    from waitbound.booking.policy.templating import (
+        template_fault,  # Jinja and Babel are slow to import
+    )
 
     if fault := template_fault(source):
         raise ValueError(fault)

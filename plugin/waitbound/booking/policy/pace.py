@@ -7,7 +7,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from waitbound.booking.fields import Count, Factor, Section
+from waitbound.booking.parsing.fields import Count, Factor, Section
 
 
 class PacePoint(Section):

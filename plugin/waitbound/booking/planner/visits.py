@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from waitbound.booking.day import Booking
-from waitbound.booking.hours import Hours
-from waitbound.booking.pace import paced
+from waitbound.booking.parsing.status import has_arrived
 from waitbound.booking.phrases import listed
+from waitbound.booking.planner.bookings import Entry
+from waitbound.booking.planner.hours import Hours
 from waitbound.booking.policy import Category, Policy, look_up
-from waitbound.booking.roster import Entry
-from waitbound.booking.status import has_arrived
+from waitbound.booking.policy.pace import paced
 
 _ORDINARY = Category()
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from waitbound.booking.errors import InputError
-from waitbound.booking.limits import MAX_JSON_DEPTH
+from waitbound.booking.parsing.limits import MAX_JSON_DEPTH
 from waitbound.booking.text import decode
 
 _SPACE = re.compile(r"[\s\ufeff\x1e]*")  # also the marks that joined files leave between values

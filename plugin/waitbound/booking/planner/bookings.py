@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from waitbound.booking.day import Booking, Day
 from waitbound.booking.errors import InputError
-from waitbound.booking.hours import Hours
+from waitbound.booking.parsing.status import UNKNOWN_STATUS, Standing, classify_status
 from waitbound.booking.plan import Skipped
+from waitbound.booking.planner.hours import Hours
 from waitbound.booking.policy import Policy
-from waitbound.booking.status import UNKNOWN_STATUS, Standing, standing
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def roster(day: Day, policy: Policy) -> tuple[list[Entry], list[Entry]]:
     active: dict[str, Entry] = {}
     inactive = []
     for index, booking in enumerate(day.bookings):
-        status = standing(booking.status, policy.statuses)
+        status = classify_status(booking.status, policy.statuses)
         if status is None:
             detail = f"booking {booking.id}: {booking.status}"
             raise InputError(UNKNOWN_STATUS, f"bookings[{index}].status", detail)

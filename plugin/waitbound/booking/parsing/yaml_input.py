@@ -10,7 +10,7 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from waitbound.booking.errors import InputError
-from waitbound.booking.limits import MAX_EVENT_BYTES
+from waitbound.booking.parsing.limits import MAX_EVENT_BYTES
 from waitbound.booking.text import decode
 
 _Model = TypeVar("_Model", bound=BaseModel)

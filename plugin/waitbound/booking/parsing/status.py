@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Literal
 
-from waitbound.booking.names import folded
+from waitbound.booking.parsing.names import folded
 
 Standing = Literal["booked", "cancelled", "skipped"]
 """Planned; left out, with its promise withdrawn; or just left out."""
@@ -35,7 +35,9 @@ def _bare(status: str) -> str:
     return re.sub(r"[\s_-]", "", folded(status))
 
 
-def standing(status: str, site_words: Mapping[str, Meaning] | None = None) -> Standing | None:
+def classify_status(
+    status: str, site_words: Mapping[str, Meaning] | None = None
+) -> Standing | None:
     """The meaning of a status, in any case and spacing. None if it is unknown.
 
     `site_words` is the policy's `statuses`, which come before the built-in ones.

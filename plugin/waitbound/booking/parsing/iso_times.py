@@ -8,7 +8,7 @@ import datetime as dt
 import re
 from functools import lru_cache
 
-from waitbound.booking import clock
+from waitbound.booking.parsing import clock
 
 YEARS = range(1900, 3000)
 _DATE = r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)"

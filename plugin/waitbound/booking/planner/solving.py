@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from waitbound.booking.problem import Pause, Problem
+from waitbound.booking.planner.problem import Pause, Problem
 from waitbound.model import Instance, Result, Schedule
 from waitbound.solvers import lengthen_limits, solve
 from waitbound.solvers.deadline import Deadline

@@ -3,9 +3,9 @@
 import datetime as dt
 import math
 
-from waitbound.booking import clock
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
+from waitbound.booking.parsing import clock
 from waitbound.booking.policy import Policy
 
 HOUR = 3600

@@ -5,14 +5,14 @@ from collections.abc import Callable, Sequence
 from heapq import heappop, heappush
 from typing import Any, NamedTuple
 
-from waitbound.booking.breaks import in_breaks
 from waitbound.booking.day import Booking
-from waitbound.booking.moves import move_reason
 from waitbound.booking.phrases import counted, listed
-from waitbound.booking.placing import Placement, order_matters
 from waitbound.booking.plan import BookedFigures, PlannedBreak, Slot
-from waitbound.booking.problem import Pause, Problem
-from waitbound.booking.visits import Exam, Visit, seconds_down
+from waitbound.booking.planner.breaks import in_breaks
+from waitbound.booking.planner.moves import move_reason
+from waitbound.booking.planner.problem import Pause, Problem
+from waitbound.booking.planner.solving import Placement, order_matters
+from waitbound.booking.planner.visits import Exam, Visit, seconds_down
 from waitbound.model import Schedule, earliest_starts, worst_cost, worst_overtime, worst_waits
 from waitbound.model.rooms import room_numbers
 

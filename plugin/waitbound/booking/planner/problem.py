@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
-from waitbound.booking.hours import HOUR, Hours
-from waitbound.booking.pace import pace_factor
 from waitbound.booking.phrases import counted, listed
+from waitbound.booking.planner.bookings import Entry, roster
+from waitbound.booking.planner.hours import HOUR, Hours
+from waitbound.booking.planner.visits import Visit, Visits, limits_moves, seconds_down, seconds_up
 from waitbound.booking.policy import ONE_ROOM_ONLY, Policy, ResourcePolicy
-from waitbound.booking.roster import Entry, roster
-from waitbound.booking.visits import Visit, Visits, limits_moves, seconds_down, seconds_up
+from waitbound.booking.policy.pace import pace_factor
 from waitbound.model import Instance, NoShows, Patient, idle_costs
 from waitbound.model.instance import MAX_TIME
 from waitbound.solvers.rooms.move_rules import Booked, MoveRules, pinned_at

@@ -12,7 +12,7 @@ from babel.units import format_unit
 from jinja2 import StrictUndefined, Template, TemplateSyntaxError, meta
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
-from waitbound.booking import clock
+from waitbound.booking.parsing import clock
 
 EXAMPLE: dict[str, object] = {
     "kind": "guarantee",

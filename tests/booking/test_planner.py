@@ -5,11 +5,10 @@ import random
 import pytest
 
 from tests.booking.days import booking, day, planned, policy, times, warned
-from waitbound.booking.planner import solving
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
 from waitbound.booking.plan import Skipped
-from waitbound.booking.planner import plan_day
+from waitbound.booking.planner import plan_day, solving
 from waitbound.booking.planner.problem import frame
 from waitbound.model import Result
 

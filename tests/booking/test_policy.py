@@ -6,9 +6,9 @@ import yaml
 from pydantic import BaseModel
 
 from waitbound.booking import day, notification, plan, policy
-from waitbound.booking.policy import notifications as notification_policy
 from waitbound.booking.errors import InputError
 from waitbound.booking.policy import Policy, load_policy
+from waitbound.booking.policy import notifications as notification_policy
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from typing import Literal
 
 from waitbound.booking.parsing.names import folded
 
-Standing = Literal["booked", "cancelled", "skipped"]
+StatusClass = Literal["booked", "cancelled", "skipped"]
 """Planned; left out, with its promise withdrawn; or just left out."""
 
 Meaning = Literal["booked", "arrived", "cancelled", "skipped", "blocked"]
@@ -37,7 +37,7 @@ def _bare(status: str) -> str:
 
 def classify_status(
     status: str, site_words: Mapping[str, Meaning] | None = None
-) -> Standing | None:
+) -> StatusClass | None:
     """The meaning of a status, in any case and spacing. None if it is unknown.
 
     `site_words` is the policy's `statuses`, which come before the built-in ones.

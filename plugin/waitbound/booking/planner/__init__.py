@@ -9,7 +9,7 @@ from waitbound.booking.planner.bookings import faults_of
 from waitbound.booking.planner.breaks import clear_of_breaks
 from waitbound.booking.planner.languages import Languages
 from waitbound.booking.planner.moves import moves_in_order
-from waitbound.booking.planner.problem import Problem, frame
+from waitbound.booking.planner.problem import Problem, build_problem
 from waitbound.booking.planner.rejection import no_schedule_fits, no_time_fits, take_off
 from waitbound.booking.planner.slots import (
     as_booked,
@@ -17,7 +17,7 @@ from waitbound.booking.planner.slots import (
     schedule_warnings,
     slots_and_breaks,
 )
-from waitbound.booking.planner.solving import Budget, Placement, place
+from waitbound.booking.planner.solving import Budget, SolvedDay, solve_day
 from waitbound.booking.policy import Policy
 from waitbound.model import Result, worst_overtime
 from waitbound.solvers.timing import is_valid
@@ -37,24 +37,24 @@ def plan_day(
     plan, unless the plan says `cut_by_clock`.
     """
     with faults_of(day):
-        problem = frame(day, policy)
+        problem = build_problem(day, policy)
     budget = Budget(time_limit or problem.site.time_limit_seconds)
-    problem, placed = _settle(problem, policy, budget)
+    problem, solved = _settle(problem, policy, budget)
     languages = Languages(problem.site, day.language)
-    if placed.result.has_schedule:
-        outcome, own_warnings = _scheduled(problem, placed, languages)
+    if solved.result.has_schedule:
+        outcome, own_warnings = _scheduled(problem, solved, languages)
     else:
-        outcome, own_warnings = _rejected(problem, placed, budget), []
+        outcome, own_warnings = _rejected(problem, solved, budget), []
     if outcome.get("relaxed", True):
         outcome["take_off"] = take_off(problem, policy, budget)
-    withdrawn = _withdrawn(problem, languages, rejected=not placed.result.has_schedule)
+    withdrawn = _withdrawn(problem, languages, rejected=not solved.result.has_schedule)
     plan = Plan(
         plan_id="unhashed",
         resource=day.resource,
         date=day.date,
         revision=day.revision,
-        status=placed.result.status,
-        method=placed.result.method,
+        status=solved.result.status,
+        method=solved.result.method,
         timezone=problem.hours.zone.key,
         opens=problem.hours.local(problem.hours.opens),
         closes=problem.hours.local(problem.hours.closes),
@@ -70,49 +70,49 @@ def plan_day(
     return plan.model_copy(update={"plan_id": plan_id_of(plan)})
 
 
-def _settle(problem: Problem, policy: Policy, budget: Budget) -> tuple[Problem, Placement]:
+def _settle(problem: Problem, policy: Policy, budget: Budget) -> tuple[Problem, SolvedDay]:
     """Place the day, and again with any break after closing that its overtime can run into."""
     if problem.unplaceable:
-        return problem, Placement(problem.instance, Result(status="infeasible", method="rule"))
-    placed = place(problem, budget, 0.8)
-    while problem.late_breaks and placed.result.has_schedule:
-        ends = problem.hours.closes + worst_overtime(problem.instance, placed.schedule)
+        return problem, SolvedDay(problem.instance, Result(status="infeasible", method="rule"))
+    solved = solve_day(problem, budget, 0.8)
+    while problem.late_breaks and solved.result.has_schedule:
+        ends = problem.hours.closes + worst_overtime(problem.instance, solved.schedule)
         if ends <= problem.late_breaks[0].start:
             break
-        problem = frame(problem.day, policy, runs_until=ends)
-        placed = place(problem, budget, 0.3)
-    if placed.result.has_schedule and problem.rules is None:
-        placed = clear_of_breaks(problem, placed, budget)
-    return problem, placed
+        problem = build_problem(problem.day, policy, runs_until=ends)
+        solved = solve_day(problem, budget, 0.3)
+    if solved.result.has_schedule and problem.rules is None:
+        solved = clear_of_breaks(problem, solved, budget)
+    return problem, solved
 
 
 def _scheduled(
-    problem: Problem, placed: Placement, languages: Languages
+    problem: Problem, solved: SolvedDay, languages: Languages
 ) -> tuple[dict[str, Any], list[str]]:
-    schedule = placed.schedule
-    if not is_valid(placed.instance, schedule):
+    schedule = solved.schedule
+    if not is_valid(solved.instance, schedule):
         raise AssertionError("the solver's schedule breaks a rule of the day")
     booked = as_booked(problem, schedule.order)
     slots, breaks = slots_and_breaks(problem, schedule, booked.waits, languages.of)
-    cost = placed.result.worst_cost or 0
+    cost = solved.result.worst_cost or 0
     outcome = {
         "slots": slots,
         "breaks": breaks,
         "moves": moves_in_order(problem, schedule),
         "worst_case_cost": in_minutes(cost),
-        "lower_bound": in_minutes(min(cost, placed.result.lower_bound or 0)),
+        "lower_bound": in_minutes(min(cost, solved.result.lower_bound or 0)),
         "worst_case_overtime_minutes": in_minutes(worst_overtime(problem.instance, schedule)),
         "booked": booked.figures,
         "relaxed": any(slot.requested_max_wait_minutes is not None for slot in slots),
     }
-    return outcome, schedule_warnings(problem, placed, slots)
+    return outcome, schedule_warnings(problem, solved, slots)
 
 
-def _rejected(problem: Problem, placed: Placement, budget: Budget) -> dict[str, Any]:
+def _rejected(problem: Problem, solved: SolvedDay, budget: Budget) -> dict[str, Any]:
     if problem.unplaceable:
         rejection = no_time_fits(problem)
     else:
-        rejection = no_schedule_fits(problem, budget, proven=placed.result.status == "infeasible")
+        rejection = no_schedule_fits(problem, budget, proven=solved.result.status == "infeasible")
     return {**rejection._asdict(), "booked": as_booked(problem).figures}
 
 
@@ -121,7 +121,7 @@ def _withdrawn(problem: Problem, languages: Languages, *, rejected: bool) -> tup
     if problem.day.revision == 1:
         return ()
     voided = {
-        entry.booking.id: (entry.booking, entry.instant("start", problem.hours), "cancelled")
+        entry.booking.id: (entry.booking, entry.start, "cancelled")
         for entry in problem.inactive
         if entry.status == "cancelled"
     }

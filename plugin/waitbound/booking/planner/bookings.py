@@ -6,58 +6,73 @@ from dataclasses import dataclass
 
 from waitbound.booking.day import Booking, Day
 from waitbound.booking.errors import InputError
-from waitbound.booking.parsing.status import UNKNOWN_STATUS, Standing, classify_status
+from waitbound.booking.parsing.status import UNKNOWN_STATUS, StatusClass, classify_status
 from waitbound.booking.plan import Skipped
 from waitbound.booking.planner.hours import Hours
 from waitbound.booking.policy import Policy
 
+TIME_FIELDS = ("start", "earliest", "latest")
+
 
 @dataclass(frozen=True)
-class Entry:
-    """A booking, with its place in the day's list and the meaning of its status."""
+class ListedBooking:
+    """A booking, with its place in the day's list, its status classed, and its times as instants.
+
+    Clock times are converted here, and not again until the plan is written.
+    """
 
     booking: Booking
     index: int
-    status: Standing
+    status: StatusClass
+    start: int | None = None
+    earliest: int | None = None
+    latest: int | None = None
 
     @property
     def skipped(self) -> Skipped:
+        """The booking as a plan lists it if it is not planned."""
         return Skipped(booking=self.booking.id, reason=self.booking.status.lower())
 
     def fault(self, cause: str, field: str = "") -> InputError:
+        """An error placed in this booking."""
         place = f"bookings[{self.index}].{field}".rstrip(".")
         return InputError(cause, place, f"booking {self.booking.id}")
 
-    def instant(self, field: str, hours: Hours) -> int | None:
-        """The booking's `start`, `earliest` or `latest`."""
-        if (moment := getattr(self.booking, field)) is None:
-            return None
-        try:
-            instant = hours.booking_time(moment)
-        except InputError as error:
-            if self.status != "booked":
-                return None
-            raise self.fault(error.cause, field) from error
-        if field == "start" and self.status == "booked" and not hours.covers(instant):
-            raise self.fault("is not on the day's date", field)
-        return instant
 
-
-def roster(day: Day, policy: Policy) -> tuple[list[Entry], list[Entry]]:
+def split_by_status(
+    day: Day, policy: Policy, hours: Hours | None
+) -> tuple[list[ListedBooking], list[ListedBooking]]:
     """The active bookings and the others. Raises `InputError` if either is in doubt."""
-    active: dict[str, Entry] = {}
+    active: dict[str, ListedBooking] = {}
     inactive = []
     for index, booking in enumerate(day.bookings):
         status = classify_status(booking.status, policy.statuses)
         if status is None:
             detail = f"booking {booking.id}: {booking.status}"
             raise InputError(UNKNOWN_STATUS, f"bookings[{index}].status", detail)
-        entry = Entry(booking, index, status)
+        entry = ListedBooking(booking, index, status)
+        if hours:
+            times = (_instant(entry, field, hours) for field in TIME_FIELDS)
+            entry = ListedBooking(booking, index, status, *times)
         if status != "booked":
             inactive.append(entry)
         elif (first := active.setdefault(booking.id, entry)) is not entry:
             raise entry.fault(f"is also the id of bookings[{first.index}]", "id")
     return list(active.values()), inactive
+
+
+def _instant(entry: ListedBooking, field: str, hours: Hours) -> int | None:
+    if (moment := getattr(entry.booking, field)) is None:
+        return None
+    try:
+        instant = hours.booking_time(moment)
+    except InputError as error:
+        if entry.status != "booked":
+            return None
+        raise entry.fault(error.cause, field) from error
+    if field == "start" and entry.status == "booked" and not hours.covers(instant):
+        raise entry.fault("is not on the day's date", field)
+    return instant
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """A plan's moves: the order in which to make them, and the reason for each."""
 
 from waitbound.booking.phrases import counted
-from waitbound.booking.planner.problem import Pause, Problem
+from waitbound.booking.planner.problem import BreakInterval, Problem
 from waitbound.booking.planner.visits import Visit
 from waitbound.model import Schedule, worst_waits
 from waitbound.solvers.rooms.move_rules import is_free
@@ -48,7 +48,7 @@ def move_reason(problem: Problem, schedule: Schedule, position: int) -> str | No
 
 def _shift(problem: Problem, index: int, time: int) -> int:
     job = problem.jobs[index]
-    if isinstance(job, Pause) or job.booked is None:
+    if isinstance(job, BreakInterval) or job.booked is None:
         return 0
     return problem.origin + time - job.booked // 60 * 60
 
@@ -81,7 +81,7 @@ def _longer_wait(problem: Problem, schedule: Schedule, index: int, booked: int) 
     if harm <= 0:
         return None
     at, job = f"At {spell(problem.origin + booked)},", problem.jobs[who]
-    if isinstance(job, Pause):
+    if isinstance(job, BreakInterval):
         return f"{at} this exam could delay the break or blocked time at {spell(job.start)}."
     length = counted(-(-(wait + job.reserve) // 60), "minute")
     limit = f"the limit is {job.limit_minutes:g}"

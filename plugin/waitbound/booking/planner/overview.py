@@ -3,7 +3,12 @@
 from typing import Any
 
 from waitbound.booking.adapter import SourceDay
-from waitbound.booking.planner.bookings import Entry, faults_of, roster
+from waitbound.booking.planner.bookings import (
+    TIME_FIELDS,
+    ListedBooking,
+    faults_of,
+    split_by_status,
+)
 from waitbound.booking.planner.hours import Hours
 from waitbound.booking.policy import Policy
 
@@ -18,7 +23,7 @@ def overview(source: SourceDay, policy: Policy) -> dict[str, Any]:
     shown = day.model_dump(mode="json", exclude_none=True, exclude={"bookings"})
     with faults_of(day):
         hours = Hours(day, site) if day.timezone or site.timezone else None
-        active, inactive = roster(day, site)
+        active, inactive = split_by_status(day, site, hours)
         shown |= _site_times(source, site, hours) if hours else {}
         shown["bookings"] = [_booking(entry, hours) for entry in active]
         if inactive:
@@ -45,9 +50,9 @@ def _site_times(source: SourceDay, site: Policy, hours: Hours) -> dict[str, Any]
     return {"timezone": hours.zone.key, **spelled, "breaks": breaks}
 
 
-def _booking(entry: Entry, hours: Hours | None) -> dict[str, Any]:
+def _booking(entry: ListedBooking, hours: Hours | None) -> dict[str, Any]:
     shown = entry.booking.model_dump(mode="json", exclude_none=True)
-    for field in ("start", "earliest", "latest"):
-        if hours and (instant := entry.instant(field, hours)) is not None:
+    for field in TIME_FIELDS:
+        if hours and (instant := getattr(entry, field)) is not None:
             shown[field] = hours.local(instant).isoformat()
     return shown

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
 from waitbound.booking.phrases import counted, listed
-from waitbound.booking.planner.bookings import Entry, roster
+from waitbound.booking.planner.bookings import ListedBooking, split_by_status
 from waitbound.booking.planner.hours import HOUR, Hours
 from waitbound.booking.planner.visits import Visit, Visits, limits_moves, seconds_down, seconds_up
 from waitbound.booking.policy import ONE_ROOM_ONLY, Policy, ResourcePolicy
@@ -24,7 +24,7 @@ _DAY_OVERRIDES = sorted(
 _FAR = 10_000 * HOUR  # a window that ends later than this has no end
 
 
-class Pause(NamedTuple):
+class BreakInterval(NamedTuple):
     """A break, as instants."""
 
     start: int
@@ -34,7 +34,7 @@ class Pause(NamedTuple):
     """False for blocked time that takes one of several rooms."""
 
 
-Job = Visit | Pause
+Job = Visit | BreakInterval
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,9 @@ class Problem:
     """What binds the moves beyond their windows. None for one room with nothing of the kind."""
     unplaceable: tuple[Visit, ...]
     """Those whose window holds no time. While there are any, `instance` is not to be solved."""
-    late_breaks: tuple[Pause, ...]
+    late_breaks: tuple[BreakInterval, ...]
     """Breaks after closing that are left out, since they would count as overtime."""
-    inactive: tuple[Entry, ...]
+    inactive: tuple[ListedBooking, ...]
     warnings: tuple[str, ...]
 
     @property
@@ -65,7 +65,7 @@ class Problem:
         return [job for job in self.jobs if isinstance(job, Visit)]
 
 
-def frame(day: Day, policy: Policy, *, runs_until: int = 0) -> Problem:
+def build_problem(day: Day, policy: Policy, *, runs_until: int = 0) -> Problem:
     """The problem that a day poses. Raises `InputError` if the day cannot be understood.
 
     Breaks after closing time count only if they start before the instant `runs_until`.
@@ -74,7 +74,7 @@ def frame(day: Day, policy: Policy, *, runs_until: int = 0) -> Problem:
     if own := {key: value for key in _DAY_OVERRIDES if (value := getattr(day, key)) is not None}:
         site = site.model_copy(update=own)
     hours = Hours(day, site)
-    active, inactive = roster(day, site)
+    active, inactive = split_by_status(day, site, hours)
     last = day.latest_start or site.latest_start
     latest_start = hours.site_time(last, "latest_start") if last else None
     maker = Visits(hours, site, latest_start, pace_factor(site.pace, len(active)))
@@ -141,7 +141,7 @@ def _move_rules(
     if site.rooms == 1 and not (any_booked and limits_moves(site)):
         return None
     fewest = site.objective == "fewest_moves"
-    pauses = [job for job in jobs if isinstance(job, Pause)]
+    pauses = [job for job in jobs if isinstance(job, BreakInterval)]
     closed = [(each.start - origin, each.end - origin) for each in pauses if each.all_rooms]
     closed += [(instance.horizon, MAX_TIME)] * fewest
     taken = [
@@ -151,7 +151,7 @@ def _move_rules(
     ]
     booked = {}
     for index, (job, patient) in enumerate(zip(jobs, instance.patients, strict=True)):
-        if isinstance(job, Pause) or job.booked is None:
+        if isinstance(job, BreakInterval) or job.booked is None:
             continue
         start = _minute(job.booked) - origin
         if patient.earliest == patient.latest == start and patient.off_grid:
@@ -166,9 +166,9 @@ def _move_rules(
     )
 
 
-def _pauses(day: Day, site: Policy, hours: Hours, origin: int) -> list[Pause]:
+def _pauses(day: Day, site: Policy, hours: Hours, origin: int) -> list[BreakInterval]:
     """The breaks in order, cut to the start of the day, and joined where they overlap."""
-    found, blocks = list[Pause](), list[Pause]()
+    found, blocks = list[BreakInterval](), list[BreakInterval]()
     for given in site.breaks if day.breaks is None else day.breaks:
         start = hours.site_time(given.start, "The break")
         end = start + seconds_up(given.minutes)
@@ -176,21 +176,23 @@ def _pauses(day: Day, site: Policy, hours: Hours, origin: int) -> list[Pause]:
             hours.warnings.append(f"The break at {hours.spell(start)} is not on the day's date.")
         if end > max(start, origin):
             slip = seconds_down(given.may_slip_minutes) if start >= origin else 0
-            pause = Pause(max(_minute(start), origin), end, slip)
+            pause = BreakInterval(max(_minute(start), origin), end, slip)
             if given.rooms and given.rooms < site.rooms:
                 blocks += [pause] * given.rooms
             else:
                 found.append(pause)
-    pauses: list[Pause] = []
+    pauses: list[BreakInterval] = []
     for pause in sorted(found):
         if pauses and pause.start < pauses[-1].end:
             last = pauses.pop()
-            pause = Pause(last.start, max(last.end, pause.end), min(last.slip, pause.slip))
+            pause = BreakInterval(last.start, max(last.end, pause.end), min(last.slip, pause.slip))
         pauses.append(pause)
     return sorted((*pauses, *_blocks(blocks, pauses, site.rooms)))
 
 
-def _blocks(given: list[Pause], breaks: list[Pause], rooms: int) -> Iterator[Pause]:
+def _blocks(
+    given: list[BreakInterval], breaks: list[BreakInterval], rooms: int
+) -> Iterator[BreakInterval]:
     """Blocked time, a room at a time. It gives way to breaks, and takes at most all rooms."""
     edges = sorted({edge for pause in (*given, *breaks) for edge in pause[:2]})
     begun: list[int] = []
@@ -202,11 +204,11 @@ def _blocks(given: list[Pause], breaks: list[Pause], rooms: int) -> Iterator[Pau
             start = begun.pop(0)
             slips = [pause.slip for pause in breaks if pause.end == start]
             slips = slips or [pause.slip for pause in given if pause.start == start]
-            yield Pause(start, edge, min(slips, default=0), all_rooms=False)
+            yield BreakInterval(start, edge, min(slips, default=0), all_rooms=False)
 
 
 def _job(index: int, job: Job, origin: int, site: Policy) -> Patient:
-    if isinstance(job, Pause):
+    if isinstance(job, BreakInterval):
         due, length = job.start - origin, job.end - job.start
         return Patient(
             id=str(index),

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from waitbound.booking.phrases import counted, listed
-from waitbound.booking.planner.problem import Job, Pause, Problem, frame
+from waitbound.booking.planner.problem import BreakInterval, Job, Problem, build_problem
 from waitbound.booking.planner.solving import Budget, lengthened
 from waitbound.booking.planner.visits import Visit
 from waitbound.booking.policy import Policy
@@ -75,7 +75,7 @@ def take_off(problem: Problem, policy: Policy, budget: Budget) -> tuple[str, ...
             if not visits or not (problem.unplaceable or problem.site.pace):
                 return tuple(taken)
             rest = tuple(booking for booking in day.bookings if booking.id not in taken)
-            problem = frame(day.model_copy(update={"bookings": rest}), policy)
+            problem = build_problem(day.model_copy(update={"bookings": rest}), policy)
 
 
 def _ids(visits: Iterable[Visit]) -> tuple[str, ...]:
@@ -83,7 +83,7 @@ def _ids(visits: Iterable[Visit]) -> tuple[str, ...]:
 
 
 def _due(job: Job) -> int:
-    return job.start if isinstance(job, Pause) else job.earliest.instant
+    return job.start if isinstance(job, BreakInterval) else job.earliest.instant
 
 
 def _empty_window(problem: Problem, visit: Visit) -> str:
@@ -99,7 +99,7 @@ def _empty_window(problem: Problem, visit: Visit) -> str:
 
 def _described(problem: Problem, job: Job) -> str:
     spell = problem.hours.spell
-    if isinstance(job, Pause):
+    if isinstance(job, BreakInterval):
         return f"the break at {spell(job.start)} (may slip {counted(job.slip / 60, 'minute')})"
     when = f"from {spell(job.earliest.instant)}"
     if job.earliest == job.latest:
@@ -146,7 +146,7 @@ def _what_relaxing_gives(problem: Problem, budget: Budget) -> list[str]:
     relaxed = lengthened(problem, budget)
     longer = []
     for job, new in zip(problem.jobs, relaxed.patients if relaxed else (), strict=False):
-        if isinstance(job, Pause) and new.max_wait > job.slip:
+        if isinstance(job, BreakInterval) and new.max_wait > job.slip:
             name, wait = f"the break at {problem.hours.spell(job.start)}", new.max_wait
         elif isinstance(job, Visit) and new.max_wait > job.planned_wait:
             name, wait = job.booking.id, new.max_wait + job.reserve

@@ -10,8 +10,8 @@ from waitbound.booking.phrases import counted, listed
 from waitbound.booking.plan import BookedFigures, PlannedBreak, Slot
 from waitbound.booking.planner.breaks import in_breaks
 from waitbound.booking.planner.moves import move_reason
-from waitbound.booking.planner.problem import Pause, Problem
-from waitbound.booking.planner.solving import Placement, order_matters
+from waitbound.booking.planner.problem import BreakInterval, Problem
+from waitbound.booking.planner.solving import SolvedDay, order_matters
 from waitbound.booking.planner.visits import Exam, Visit, seconds_down
 from waitbound.model import Schedule, earliest_starts, worst_cost, worst_overtime, worst_waits
 from waitbound.model.rooms import room_numbers
@@ -32,7 +32,7 @@ class AsBooked(NamedTuple):
 
 def as_booked(problem: Problem, planned_order: Sequence[int] = ()) -> AsBooked:
     """The worst case of the booked times. Those booked together are served as in the plan."""
-    starts = [job.start if isinstance(job, Pause) else job.booked for job in problem.jobs]
+    starts = [job.start if isinstance(job, BreakInterval) else job.booked for job in problem.jobs]
     times = [start - problem.origin for start in starts if start is not None]
     if len(times) < len(starts) or not problem.visits:
         return AsBooked(None, {})
@@ -68,7 +68,7 @@ def slots_and_breaks(
     for position, (index, at) in enumerate(zip(schedule.order, schedule.times, strict=True)):
         job, start, wait = problem.jobs[index], problem.origin + at, waits[position]
         room = rooms[position] if instance.rooms > 1 else None
-        if isinstance(job, Pause):
+        if isinstance(job, BreakInterval):
             breaks.append(
                 PlannedBreak(
                     start=local(start),
@@ -135,17 +135,17 @@ def _next_in_room(problem: Problem, schedule: Schedule) -> list[float]:
     held: list[tuple[int, int]] = []  # the end in the calendar, and the position
     for position, (index, at) in enumerate(zip(schedule.order, schedule.times, strict=True)):
         job, start = problem.jobs[index], problem.origin + at
-        all_rooms = isinstance(job, Pause) and job.all_rooms
+        all_rooms = isinstance(job, BreakInterval) and job.all_rooms
         while problem.site.trim_slots and len(held) > (0 if all_rooms else problem.site.rooms - 1):
             cuts[heappop(held)[1]] = start
-        heappush(held, (job.end if isinstance(job, Pause) else start + job.span, position))
+        heappush(held, (job.end if isinstance(job, BreakInterval) else start + job.span, position))
     return cuts
 
 
-def schedule_warnings(problem: Problem, placed: Placement, slots: list[Slot]) -> list[str]:
+def schedule_warnings(problem: Problem, solved: SolvedDay, slots: list[Slot]) -> list[str]:
     """What staff would not expect of these times."""
     hours, closes = problem.hours, problem.hours.local(problem.hours.closes)
-    schedule = placed.schedule
+    schedule = solved.schedule
     jobs = [problem.jobs[index] for index in schedule.order]
     names = [job.booking.id if isinstance(job, Visit) else "the break" for job in jobs]
     notes = {
@@ -160,7 +160,7 @@ def schedule_warnings(problem: Problem, placed: Placement, slots: list[Slot]) ->
         "Appointments during a break": [names[i] for i in in_breaks(problem, schedule)],
         "Due at the same time, but the promises need this order": [
             f"{names[i]} before {names[i + 1]} at {hours.spell(problem.origin + schedule.times[i])}"
-            for i in order_matters(placed.instance, schedule)
+            for i in order_matters(solved.instance, schedule)
         ],
         "No plan was found that keeps every limit, so these promises are longer": [
             f"{slot.booking} ({counted(slot.guaranteed_max_wait_minutes, 'minute')})"
@@ -173,7 +173,7 @@ def schedule_warnings(problem: Problem, placed: Placement, slots: list[Slot]) ->
     }
     warnings = [f"{note}: {listed(who)}." for note, who in notes.items() if who]
     for job, wait in zip(jobs, worst_waits(problem.instance, schedule), strict=True):
-        if isinstance(job, Pause) and wait > job.slip:
+        if isinstance(job, BreakInterval) and wait > job.slip:
             late = counted(wait / 60, "minute")
             warnings.append(f"The break at {hours.spell(job.start)} can start {late} late.")
     return warnings

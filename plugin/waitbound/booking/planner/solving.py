@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from waitbound.booking.planner.problem import Pause, Problem
+from waitbound.booking.planner.problem import BreakInterval, Problem
 from waitbound.model import Instance, Result, Schedule
 from waitbound.solvers import lengthen_limits, solve
 from waitbound.solvers.deadline import Deadline
@@ -42,7 +42,7 @@ class Budget:
 
 
 @dataclass(frozen=True)
-class Placement:
+class SolvedDay:
     """A solver's result, and the instance that it answers, whose limits may be lengthened."""
 
     instance: Instance
@@ -54,35 +54,35 @@ class Placement:
         return Schedule(tuple(map(int, self.result.order)), tuple(self.result.times))
 
 
-def place(problem: Problem, budget: Budget, share: float) -> Placement:
+def solve_day(problem: Problem, budget: Budget, share: float) -> SolvedDay:
     """The best schedule that was found, with longer limits if need be and the policy allows."""
     if problem.rules is not None:
-        return _place_by_rules(problem, problem.rules, budget, share)
-    placed = attempt(problem, problem.instance, budget, share)
-    if not placed.result.has_schedule and problem.site.when_infeasible == "relax":
+        return _solve_by_rules(problem, problem.rules, budget, share)
+    solved = attempt(problem, problem.instance, budget, share)
+    if not solved.result.has_schedule and problem.site.when_infeasible == "relax":
         longer = lengthened(problem, budget)
         if longer is not None:
             second = attempt(problem, longer, budget, 0.4)
-            placed = second if second.result.has_schedule else placed
-    return placed
+            solved = second if second.result.has_schedule else solved
+    return solved
 
 
-def _place_by_rules(problem: Problem, rules: MoveRules, budget: Budget, share: float) -> Placement:
-    def run(instance: Instance, share: float, start: Schedule | None = None) -> Placement:
+def _solve_by_rules(problem: Problem, rules: MoveRules, budget: Budget, share: float) -> SolvedDay:
+    def run(instance: Instance, share: float, start: Schedule | None = None) -> SolvedDay:
         tolerance = 60 * problem.site.cost_tolerance_minutes
         seconds = budget.take(share)
         result = reschedule(
             instance, rules, time_limit=seconds, cost_tolerance=tolerance, start=start
         )
         budget.cut |= result.cut_by_clock
-        placed = Placement(instance, result)
-        return replace(placed, instance=rules.pinned(instance, placed.schedule))
+        solved = SolvedDay(instance, result)
+        return replace(solved, instance=rules.pinned(instance, solved.schedule))
 
-    placed = run(problem.instance, share * 0.6)
-    relax = not placed.result.has_schedule and problem.site.when_infeasible == "relax"
+    solved = run(problem.instance, share * 0.6)
+    relax = not solved.result.has_schedule and problem.site.when_infeasible == "relax"
     if relax and (start := _gentlest(problem, rules, budget)):
         return run(with_limits(problem.instance, overruns(problem.instance, start)), 0.1, start)
-    return placed
+    return solved
 
 
 def _gentlest(problem: Problem, rules: MoveRules, budget: Budget) -> Schedule | None:
@@ -96,7 +96,9 @@ def _gentlest(problem: Problem, rules: MoveRules, budget: Budget) -> Schedule | 
 
 def _kept_in_turn(problem: Problem) -> list[list[str]]:
     """The jobs whose limits stay. Breaks slip further only if nothing else helps."""
-    breaks = [str(index) for index, job in enumerate(problem.jobs) if isinstance(job, Pause)]
+    breaks = [
+        str(index) for index, job in enumerate(problem.jobs) if isinstance(job, BreakInterval)
+    ]
     return [breaks, []] if breaks else [[]]
 
 
@@ -128,9 +130,9 @@ def order_matters(instance: Instance, schedule: Schedule) -> list[int]:
     ]
 
 
-def attempt(problem: Problem, instance: Instance, budget: Budget, share: float) -> Placement:
+def attempt(problem: Problem, instance: Instance, budget: Budget, share: float) -> SolvedDay:
     """One run of the solver, on the day's instance or a variant of it."""
     tolerance = 60 * problem.site.cost_tolerance_minutes
     result = solve(instance, time_limit=budget.take(share), cost_tolerance=tolerance)
     budget.cut |= result.cut_by_clock
-    return Placement(instance, result)
+    return SolvedDay(instance, result)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from waitbound.booking.day import Booking
 from waitbound.booking.parsing.status import has_arrived
 from waitbound.booking.phrases import listed
-from waitbound.booking.planner.bookings import Entry
+from waitbound.booking.planner.bookings import ListedBooking
 from waitbound.booking.planner.hours import Hours
 from waitbound.booking.policy import Category, Policy, look_up
 from waitbound.booking.policy.pace import paced
@@ -104,7 +104,7 @@ class Visits:
         """What staff should be told, with the bookings that it concerns."""
         return [f"{note}: {listed(ids)}." for note, ids in self._notes.items()]
 
-    def visits(self, entries: Iterable[Entry]) -> list[Visit]:
+    def visits(self, entries: Iterable[ListedBooking]) -> list[Visit]:
         """The visits by booked time, whatever the order in which the bookings are listed."""
         found: list[Visit] = []
         places: dict[str, list[int]] = defaultdict(list)
@@ -152,14 +152,14 @@ class Visits:
         pin = Bound(visit.booked - visit.booked % 60, "its pin")
         return replace(visit, earliest=pin, latest=pin, pinned=True)
 
-    def _visit(self, entry: Entry) -> Visit:
+    def _visit(self, entry: ListedBooking) -> Visit:
         booking, site = entry.booking, self._site
         category = self._category(booking)
         shortest, longest = self._range(entry)
         limit = _first(booking.max_wait_minutes, category.max_wait_minutes, site.max_wait_minutes)
         if site.reserve_minutes > limit:
             self._note(booking, "The reserve is above the limit, and so capped at it, for")
-        booked = entry.instant("start", self._hours)
+        booked = entry.start
         earliest, latest, pinned = self._window(entry, booked, category)
         here = has_arrived(booking.status, site.statuses)
         may_miss = category.may_miss if booking.may_miss is None else booking.may_miss
@@ -183,8 +183,8 @@ class Visits:
             return replace(self._held(visit), pinned=pinned)
         return visit
 
-    def _in_own_window(self, entry: Entry, booked: int | None) -> bool:
-        earliest, latest = (entry.instant(end, self._hours) for end in ("earliest", "latest"))
+    def _in_own_window(self, entry: ListedBooking, booked: int | None) -> bool:
+        earliest, latest = entry.earliest, entry.latest
         return booked is not None and (earliest or booked) <= booked <= (latest or booked)
 
     def _note(self, booking: Booking, note: str) -> None:
@@ -198,7 +198,7 @@ class Visits:
             self._note(booking, note)
         return category or _ORDINARY
 
-    def _range(self, entry: Entry) -> tuple[float, float]:
+    def _range(self, entry: ListedBooking) -> tuple[float, float]:
         booking = entry.booking
         shortest, longest = booking.shortest_minutes, booking.longest_minutes
         if shortest is not None and longest is not None:
@@ -214,7 +214,7 @@ class Visits:
             return min(low, longest), longest
         return (low, high) if shortest is None else (shortest, max(shortest, high))
 
-    def _guess(self, entry: Entry) -> tuple[float, float]:
+    def _guess(self, entry: ListedBooking) -> tuple[float, float]:
         booking, factors = entry.booking, self._site.length_factors
         length = booking.minutes or (booking.longest_minutes or 0) / factors.longest
         if not length:
@@ -228,10 +228,9 @@ class Visits:
         return length * factors.shortest, length * factors.longest
 
     def _window(
-        self, entry: Entry, booked: int | None, category: Category
+        self, entry: ListedBooking, booked: int | None, category: Category
     ) -> tuple[Bound, Bound | None, bool]:
-        hours = self._hours
-        earliest, latest = entry.instant("earliest", hours), entry.instant("latest", hours)
+        earliest, latest = entry.earliest, entry.latest
         if booked is None and earliest is None and latest is None and not entry.booking.pinned:
             return self._opening, self._last, False
         if earliest is not None and latest is not None and latest < earliest:
@@ -259,7 +258,7 @@ class Visits:
         return max(lower), min(upper, default=None), False
 
     def _pin(
-        self, entry: Entry, booked: int | None, category: Category, only_time: int | None
+        self, entry: ListedBooking, booked: int | None, category: Category, only_time: int | None
     ) -> int | None:
         asked = entry.booking.pinned
         if booked is not None and (category.pinned if asked is None else asked):

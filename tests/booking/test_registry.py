@@ -2,7 +2,7 @@ from importlib.metadata import EntryPoint
 
 import pytest
 
-from waitbound.booking import registry
+from waitbound.booking import plugins, registry
 from waitbound.booking.errors import InputError
 from waitbound.booking.registry import adapter_for_content_type, adapter_named, choose_adapter
 
@@ -46,8 +46,9 @@ def test_an_unknown_name_or_content_type_is_refused():
 
 def test_an_adapter_that_cannot_be_loaded_does_not_stop_the_others(monkeypatch):
     broken = EntryPoint("broken", "no_such_module:Adapter", registry.GROUP)
-    points = {"broken": broken} | registry._entry_points()
-    monkeypatch.setattr(registry, "_entry_points", lambda: points)
+    points = {"broken": broken} | plugins.installed(registry.GROUP)
+    for module in (plugins, registry):
+        monkeypatch.setattr(module, "installed", lambda _: points)
     assert choose_adapter(b"{}") is adapter_named("native")
     with pytest.raises(InputError, match="broken cannot be loaded"):
         adapter_for_content_type("application/x-broken")

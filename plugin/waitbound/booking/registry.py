@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from functools import cache
-from importlib.metadata import EntryPoint, entry_points
 
 from waitbound.booking.adapter import Adapter
 from waitbound.booking.errors import InputError
+from waitbound.booking.plugins import ADAPTERS, installed, load_plugin
 
-GROUP = "waitbound.adapters"
+GROUP = ADAPTERS
 NATIVE = "native"
 
 # A site's own adapter is asked first, so that it can claim a dialect of a built-in format. Then
@@ -15,30 +15,15 @@ NATIVE = "native"
 _BUILT_IN = ("hl7v2", "fhir", NATIVE, "table")
 
 
-@cache
-def _entry_points() -> dict[str, EntryPoint]:
-    def rank(point: EntryPoint) -> tuple[int, str]:
-        return _BUILT_IN.index(point.name) if point.name in _BUILT_IN else -1, point.name
-
-    return {point.name: point for point in sorted(entry_points(group=GROUP), key=rank)}
-
-
 def adapter_names() -> list[str]:
     """The installed adapters, in the order in which they are asked."""
-    return list(_entry_points())
+    return sorted(installed(GROUP), key=lambda n: (_BUILT_IN.index(n) if n in _BUILT_IN else -1, n))
 
 
 @cache
 def adapter_named(name: str) -> Adapter:
     """The adapter with this entry point name."""
-    point = _entry_points().get(name) or _entry_points().get(name.lower())
-    if point is None:
-        known = ", ".join(sorted(adapter_names()))
-        raise InputError(f"no adapter has this name; there are {known}", "format", name)
-    try:
-        adapter: Adapter = point.load()()
-    except Exception as error:  # a site's adapter can fail in any way
-        raise InputError(f"the adapter {point.name} cannot be loaded", "", repr(error)) from error
+    adapter: Adapter = load_plugin(GROUP, name, "adapter", "format")
     return adapter
 
 

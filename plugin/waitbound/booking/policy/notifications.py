@@ -6,6 +6,7 @@ from pydantic import AfterValidator, Field
 
 from waitbound.booking.errors import InputError
 from waitbound.booking.parsing.fields import Language, Name, Section
+from waitbound.booking.plugins import ADAPTERS, load_plugin
 from waitbound.booking.policy.wording import BUILT_IN
 
 
@@ -20,14 +21,11 @@ def _template(source: str) -> str:
 
 
 def _writer(name: str) -> str:
-    from waitbound.booking.adapter import NotificationWriter  # these import the policy
-    from waitbound.booking.registry import adapter_named
-
     try:
-        adapter = adapter_named(name)
+        adapter = load_plugin(ADAPTERS, name, "adapter", "format")
     except InputError as error:
         raise ValueError(error.cause) from None
-    if not isinstance(adapter, NotificationWriter):
+    if not hasattr(adapter, "notification"):
         raise ValueError("this adapter does not write notifications; fhir does")
     return name
 

@@ -19,6 +19,8 @@ def unavailable(reason):
 def shared(path):
     """A public sample or reference case, kept beside the checkout and not in it."""
     found = ROOT.parent / "shared" / path
+    if not (ROOT.parent / "shared").is_dir():
+        pytest.skip("../shared is not beside the checkout")
     if not found.exists():
-        pytest.skip(f"../shared/{path} is not beside the checkout")
+        unavailable(f"../shared has no {path}")
     return found

@@ -3,16 +3,13 @@
 Adapters are classes without arguments, named in the `waitbound.adapters` entry points.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
 from waitbound.booking.notification import WaitGuarantee
-from waitbound.booking.parsing.names import folded
-from waitbound.booking.parsing.status import classify_status
 from waitbound.booking.plan import Document, Plan, Skipped
 from waitbound.booking.policy import Policy
 
@@ -45,29 +42,6 @@ class Reading:
     """Entries that belong to no day, such as a proposal without a time."""
 
 
-def pin_shared_patients(reading: Reading, policy: Policy) -> Reading:
-    """The reading, with each booking pinned whose patient is on another resource that date.
-
-    Each day is planned alone, so a move could otherwise land on the patient's other exam.
-    """
-
-    def patients(day: Day) -> dict[str, str]:
-        words = policy.for_resource(day.resource).statuses
-        active = (b for b in day.bookings if classify_status(b.status, words) == "booked")
-        return {booking.id: booking.patient for booking in active if booking.patient}
-
-    resources = defaultdict(set)
-    for day in (source.day for source in reading.days):
-        for patient in patients(day).values():
-            resources[day.date, patient].add(folded(day.resource))
-
-    def shared(day: Day) -> set[str]:
-        return {id_ for id_, who in patients(day).items() if len(resources[day.date, who]) > 1}
-
-    days = (replace(each, day=each.day.with_pins(shared(each.day))) for each in reading.days)
-    return replace(reading, days=tuple(days))
-
-
 class Adapter(Protocol):
     """A format in which days arrive."""
 
@@ -89,4 +63,5 @@ class Adapter(Protocol):
 class NotificationWriter(Protocol):
     """An adapter that can also put a notification into its format."""
 
-    def notification(self, guarantee: WaitGuarantee, policy: Policy) -> Document: ...
+    def notification(self, guarantee: WaitGuarantee, policy: Policy) -> Document:
+        """The guarantee in this format."""

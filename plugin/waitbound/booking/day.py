@@ -28,6 +28,7 @@ from waitbound.booking.parsing.fields import (
 )
 from waitbound.booking.parsing.limits import MAX_BOOKINGS
 from waitbound.booking.parsing.status import classify_status
+from waitbound.booking.plan import Skipped
 from waitbound.model import IdleShape
 
 __all__ = ["MAX_BREAKS", "Booking", "Break", "Day", "Moment", "NoShowCount"]
@@ -178,6 +179,19 @@ class Day(Message):
     """Which of `booking` and `patient` are ids on a FHIR server, and not identifiers."""
     bookings: tuple[Booking, ...] = Field(default=(), json_schema_extra={"maxItems": MAX_BOOKINGS})
     """Every booking of the day, cancelled ones too, so that their promises can be withdrawn."""
+
+    _notes: tuple[tuple[Skipped, ...], tuple[str, ...]] = ((), ())
+
+    @property
+    def notes(self) -> tuple[tuple[Skipped, ...], tuple[str, ...]]:
+        """What the day's reader skipped and warned of, if `read_days` gave it."""
+        return self._notes
+
+    def with_notes(self, skipped: tuple[Skipped, ...], warnings: tuple[str, ...]) -> Self:
+        """The day with these notes, which are no part of its data."""
+        noted = self.model_copy()
+        noted._notes = skipped, warnings
+        return noted
 
     def with_pins(self, ids: Collection[str]) -> Self:
         """The day with these bookings pinned, as far as they have a booked time."""

@@ -14,7 +14,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from waitbound.booking.adapter import Adapter, Reading, pin_shared_patients
+from waitbound.booking.adapter import Adapter, Reading
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
 from waitbound.booking.parsing.decimals import WrittenDecimal, json_text
@@ -23,6 +23,7 @@ from waitbound.booking.parsing.json_members import members, string
 from waitbound.booking.parsing.limits import MAX_EVENT_BYTES
 from waitbound.booking.plan import Plan
 from waitbound.booking.policy import Policy
+from waitbound.booking.reading import read_with
 from waitbound.booking.registry import (
     NATIVE,
     adapter_for_content_type,
@@ -58,7 +59,7 @@ class Event:
 
     def days(self, adapter: Adapter, policy: Policy) -> Reading:
         """The days in the data. One without a revision of its own takes the event's."""
-        reading = pin_shared_patients(adapter.read(self.data, policy), policy)
+        reading = read_with(adapter, self.data, policy)
         if not reading.days and not reading.refused:
             raise InputError(f"the event holds no day (entries skipped: {len(reading.skipped)})")
         days = (

@@ -76,6 +76,7 @@ class Slot(Message):
 
     @property
     def moved(self) -> bool:
+        """Whether `start` differs from the booked time."""
         return bool(self.moved_minutes)
 
 
@@ -184,6 +185,7 @@ class Plan(Message):
 
     @property
     def rejected(self) -> bool:
+        """Whether the day has no plan."""
         return self.status in ("infeasible", "unknown")
 
     @property

@@ -18,6 +18,8 @@ _STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in rang
 
 
 class Decoded(NamedTuple):
+    """Text, with how its encoding was told."""
+
     text: str
     encoding: str
     guessed: bool = False
@@ -25,6 +27,7 @@ class Decoded(NamedTuple):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """What to say if the encoding was guessed."""
         if not self.guessed:
             return ()
         return (f"The input is not UTF-8 and was read as {self.encoding}: check accented letters.",)

@@ -40,4 +40,5 @@ for _command in (demo, serve, send, plan, read, solve, audit, learn, backtest, d
 
 
 def main() -> None:
+    """Run the command line."""
     app()

@@ -5,9 +5,10 @@ from typing import Any
 
 import typer
 
-from waitbound.booking.adapter import Adapter, Reading, pin_shared_patients
+from waitbound.booking.adapter import Adapter, Reading
 from waitbound.booking.errors import InputError
 from waitbound.booking.policy import Policy
+from waitbound.booking.reading import read_with
 from waitbound.booking.registry import choose_adapter
 from waitbound.cli.files import complain, faults_in, read_file
 
@@ -17,7 +18,7 @@ def open_days(file: str, format_name: str | None, policy: Policy) -> tuple[Adapt
     with faults_in(file):
         data = read_file(file)
         adapter = choose_adapter(data, format_name)
-        reading = pin_shared_patients(adapter.read(data, policy), policy)
+        reading = read_with(adapter, data, policy)
         if reading == Reading():
             raise InputError("holds no bookings")
     return adapter, reading

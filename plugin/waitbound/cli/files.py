@@ -16,17 +16,11 @@ NO_PLAN = 3
 
 def read_file(name: str) -> bytes:
     """The bytes of a file, or of standard input for `-`."""
-    try:
-        if name == "-":
-            data = sys.stdin.buffer.read(MAX_FILE_BYTES + 1)
-        else:
-            with Path(name).open("rb") as file:
-                data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}") from error
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
-    return data
+    from waitbound.booking.reading import file_bytes, within_limit
+
+    if name == "-":
+        return within_limit(sys.stdin.buffer.read(MAX_FILE_BYTES + 1))
+    return file_bytes(Path(name))
 
 
 def write_file(path: Path, text: str) -> None:

@@ -8,6 +8,7 @@ from waitbound.report.terminal import console, printable
 
 
 def print_result(name: str, instance: Instance, result: Result) -> None:
+    """The schedule as a table with its cost, or why there is none."""
     out = console()
     out.print(printable(f"{name}: {result.status}, by {result.method}", "bold"))
     if not result.has_schedule:

@@ -30,13 +30,16 @@ class Timeline:
         self.ticks = self._ticks()
 
     def x(self, moment: dt.datetime, later_minutes: float = 0) -> str:
+        """The place of a moment."""
         minutes = (moment - self._first).total_seconds() / 60 + later_minutes
         return f"{_MARGIN + (100 - 2 * _MARGIN) * minutes / self._span:.2f}%"
 
     def width(self, minutes: float) -> str:
+        """The width of a length of time."""
         return f"{(100 - 2 * _MARGIN) * minutes / self._span:.2f}%"
 
     def between(self, start: dt.datetime, end: dt.datetime) -> str:
+        """The width from one moment to another."""
         return self.width((end - start).total_seconds() / 60)
 
     def rest(self, start: dt.datetime) -> str:
@@ -44,6 +47,7 @@ class Timeline:
         return self.between(start, self._last)
 
     def wait(self, minutes: float) -> str:
+        """The width of a wait, on the scale of the longest."""
         return f"{(100 - _MARGIN) * minutes / self._longest_wait:.2f}%"
 
     def _ticks(self) -> list[tuple[str, str]]:

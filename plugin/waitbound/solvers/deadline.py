@@ -26,10 +26,12 @@ class Deadline:
 
     @property
     def elapsed(self) -> float:
+        """Seconds since the run began, by the clock."""
         return time.monotonic() - self._started
 
     @property
     def left(self) -> float:
+        """Seconds until the clock ends the run."""
         return self.seconds - self.elapsed
 
     def allows(self, work: float = 0.0) -> bool:

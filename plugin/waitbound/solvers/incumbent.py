@@ -33,9 +33,11 @@ class Incumbent:
         return True
 
     def offer_order(self, order: Sequence[int]) -> bool:
+        """Offer this order with its earliest safe times."""
         return self.offer(earliest_times(self.instance, order))
 
     def raise_bound(self, bound: float) -> None:
+        """Take a valid lower bound, if it is higher."""
         self.bound = max(self.bound, min(bound, self.cost))
 
     @property

@@ -63,12 +63,14 @@ class Kinds:
         return [chain for chains in by_exam.values() for chain in chains]
 
     def round_up(self, kind: Array, time: Array) -> Array:
+        """The first times on each kind's grid from these."""
         if self.instance.grid == 1:
             return np.asarray(np.ceil(time))
         grid, offset = self.grid[kind], self.instance.grid_offset
         return np.asarray(offset + np.ceil((time - offset) / grid) * grid)
 
     def round_down(self, kind: Array, time: Array) -> Array:
+        """The last times on each kind's grid up to these."""
         if self.instance.grid == 1:
             return np.asarray(np.floor(time))
         grid, offset = self.grid[kind], self.instance.grid_offset

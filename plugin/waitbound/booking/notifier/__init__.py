@@ -19,7 +19,24 @@ _Variables = dict[str, object]
 
 
 def notifications_for(plan: Plan, policy: Policy) -> list[WaitGuarantee | Withdrawal]:
-    """A withdrawal for each promise that the plan voids, then a guarantee for each slot."""
+    """Write what each patient of a plan is told.
+
+    Args:
+        plan: A plan or a rejection.
+        policy: The site's rules, for the languages, the wording and the attachments.
+
+    Returns:
+        A withdrawal for each promise that the plan voids, then a guarantee for each slot.
+
+    Raises:
+        InputError: If the adapter that `notifications.format` names cannot be loaded.
+
+    Example:
+        >>> policy = waitbound.load_policy("examples/policy.yaml")
+        >>> [day] = waitbound.read_days("examples/day.json", policy)
+        >>> waitbound.notifications_for(waitbound.plan_day(day, policy), policy)[0].subject
+        'Your appointment on Tuesday, 12 January 2027'
+    """
     writer = _Writer(plan, policy)
     return [*map(writer.withdrawal, plan.withdrawn), *map(writer.guarantee, plan.slots)]
 

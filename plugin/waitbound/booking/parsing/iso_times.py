@@ -21,6 +21,7 @@ _CLOCK = re.compile(
 
 
 def in_years(value: dt.date) -> dt.date:
+    """The value, if its year is one that a booking can have."""
     if value.year not in YEARS:
         raise ValueError(f"must lie in the years {YEARS[0]} to {YEARS[-1]}")
     return value
@@ -61,6 +62,7 @@ def clock_time(value: object) -> dt.time:
 
 
 def spell(value: dt.datetime | dt.time) -> str:
+    """A timestamp or clock time as events write it."""
     if isinstance(value, dt.datetime):
         return _spelled(value, value.tzinfo, value.fold)
     if value == clock.END_OF_DAY:

@@ -31,11 +31,30 @@ def plan_day(
     warnings: Sequence[str] = (),
     time_limit: float | None = None,
 ) -> Plan:
-    """The day's plan, or its rejection. Raises `InputError` if the day cannot be understood.
+    """Order and time a day so that nobody waits longer than their limit.
 
-    `skipped` and `warnings` are the adapter's, and are passed on. The same input gives the same
-    plan, unless the plan says `cut_by_clock`.
+    Args:
+        day: One resource's bookings on one date.
+        policy: The site's rules, which supply whatever the day leaves out.
+        skipped: What the reader skipped, to be passed on. By default, the day's own notes.
+        warnings: What the reader warned of, likewise.
+        time_limit: Seconds, in place of the policy's `time_limit_seconds`.
+
+    Returns:
+        The plan, or a rejection with its reason. The same input gives the same plan, unless the
+        plan says `cut_by_clock`.
+
+    Raises:
+        InputError: If the day cannot be understood, as when an exam has no known length.
+
+    Example:
+        >>> policy = waitbound.load_policy("examples/policy.yaml")
+        >>> [day] = waitbound.read_days("examples/day.json", policy)
+        >>> plan = waitbound.plan_day(day, policy)
+        >>> plan.status, plan.moves
+        ('optimal', ('A3',))
     """
+    skipped, warnings = skipped or day.notes[0], warnings or day.notes[1]
     with faults_of(day):
         problem = build_problem(day, policy)
     budget = Budget(time_limit or problem.site.time_limit_seconds)

@@ -30,6 +30,7 @@ class Hours:
             raise InputError("must be after opens, by at most 48 hours", "closes")
 
     def local(self, instant: float) -> dt.datetime:
+        """The site's local time at this instant."""
         return clock.at(instant, self.zone)
 
     def spell(self, instant: float) -> str:

@@ -18,6 +18,7 @@ class Languages:
 
     @property
     def warnings(self) -> list[str]:
+        """The languages that were asked for and have no templates."""
         return [
             f"There are no templates for the language {asked}, so {self._default} is used for: "
             f"{listed(ids)}."
@@ -25,6 +26,7 @@ class Languages:
         ]
 
     def of(self, booking: Booking) -> str:
+        """The language in which this patient is written to."""
         asked = booking.language or self._of_day
         found = self.written(asked)
         if asked and not found:

@@ -174,7 +174,7 @@ class ResourcePolicy(Section):
 
 
 class Policy(ResourcePolicy):
-    """A booking overrides its day, the day its resource's policy, and that the general policy."""
+    """A site's rules. The most specific setting wins: booking, category, day, resource, site."""
 
     default_resource: Name | None = None
     """The resource of bookings in a file that names none."""
@@ -224,5 +224,20 @@ def _merged(general: Any, own: Any) -> Any:
 
 
 def load_policy(path: Path | str | None) -> Policy:
-    """The policy in a YAML file, or the defaults. Raises `InputError`, without the file's name."""
+    """Read a site's policy from a YAML file.
+
+    Args:
+        path: The file, or None for the defaults.
+
+    Returns:
+        The policy, checked in full.
+
+    Raises:
+        InputError: If the file cannot be read, or has an unknown key or a bad value. The message
+            names the line and the key, but not the file.
+
+    Example:
+        >>> waitbound.load_policy("examples/policy.yaml").max_wait_minutes
+        15.0
+    """
     return Policy() if path is None else read_settings(Path(path), Policy)

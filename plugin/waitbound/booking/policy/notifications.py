@@ -61,6 +61,7 @@ class NotificationPolicy(Section):
     """The site's own wording, by language."""
 
     def speaks(self, language: str) -> bool:
+        """Whether there are templates for this language."""
         base = language.partition("-")[0]
         return base in BUILT_IN or language in self.templates or base in self.templates
 

@@ -44,6 +44,7 @@ class Stage:
         return self.kinds.present_or_absent(present[::-1], after[::-1], kind)[::-1]
 
     def bound(self, step: Array, time: Array) -> Array:
+        """A cost below every schedule that goes on from here."""
         return np.asarray(np.maximum(self.stopping(step, time), self.onward(step, time)))
 
 

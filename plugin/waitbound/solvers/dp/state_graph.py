@@ -32,6 +32,7 @@ class Layer:
         return np.searchsorted(self.source, np.arange(len(self.optional) + 1))
 
     def take(self, kept: Array) -> "Layer":
+        """The layer with only these steps."""
         kind, time = self.kind[kept], self.time[kept]
         return Layer(self.source[kept], self.target[kept], kind, time, self.optional)
 

@@ -64,6 +64,7 @@ class Batch:
         return times
 
     def cost(self, times: Array) -> Array:
+        """Each order's worst-case cost at these times."""
         return self._sweep(times, None)
 
     def press(self, times: Array, cap: float) -> Array:

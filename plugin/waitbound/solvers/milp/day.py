@@ -41,13 +41,16 @@ class DayModel:
         """By position and no-shows so far."""
 
     def by_position(self, durations: Array) -> cp.Expression:
+        """A value of each kind, for whoever is at each position."""
         return self.assigned @ (durations / self.unit)
 
     def schedule(self) -> Schedule:
+        """The schedule in the solution."""
         order = self.kinds.patients(self.assigned.value.argmax(axis=1))
         return Schedule(order, tuple(round(time * self.unit) for time in self.times.value))
 
     def rows(self) -> Rows:
+        """The constraints that every variant of the model has."""
         return [*self._assignment(), *self._windows(), *self._grid(), *self._waits()]
 
     def _assignment(self) -> Rows:

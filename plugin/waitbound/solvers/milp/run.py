@@ -91,6 +91,7 @@ class Rounds:
         gap: float,
         cutoff: Callable[[], float] = lambda: math.inf,
     ) -> Iterator[Outcome]:
+        """Each outcome of solving the model, which gains rows from round to round."""
         while True:
             self._deadline.check()
             outcome = run_scip(

@@ -25,6 +25,7 @@ class PreferredTimes:
         """More than any total distance, so that the number of moves counts first."""
 
     def penalty(self, kind: Array, time: Array) -> Array:
+        """What it weighs to give these kinds these times."""
         distance = np.abs(time - self.time[kind]) * self.has_preference[kind]
         return np.asarray(distance + self.per_move * (distance > 0))
 
@@ -60,6 +61,7 @@ class FewMoves:
             penalty = layer.by_source(np.minimum, np.where(open_, added, np.inf), np.inf)
 
     def choices(self, stage: Stage, step: Array, time: Array, free: Array) -> tuple[Array, ...]:
+        """The times worth trying for each step, with their penalties."""
         kinds, latest = stage.kinds, self._latest[stage.position][step]
         in_time = np.flatnonzero(time <= latest)
         kind, time, latest = stage.layer.kind[step[in_time]], time[in_time], latest[in_time]
@@ -68,6 +70,7 @@ class FewMoves:
         return in_time[which], times, self._preferred.penalty(kind[which], times)
 
     def to_come(self, stage: Stage, step: Array, ends: Array) -> Array:
+        """The least penalty after each step; infinite where it leads nowhere."""
         target = stage.layer.target[step]
         in_time = (ends <= self._due[stage.position][:, target]).all(axis=0)
         return np.where(in_time, self._penalty[stage.position][target], np.inf)

@@ -9,6 +9,7 @@ from waitbound.solvers.timing import earliest_times, is_valid, judging_work
 
 
 def within(instance: Instance, schedule: Schedule, cap: float, deadline: Deadline) -> bool:
+    """Whether the schedule is valid and costs at most `cap`."""
     deadline.work += 3e-6 * len(schedule.order)
     if not is_valid(instance, schedule):
         return False

@@ -11,7 +11,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from tests.adapters.writers import WRITERS, day, policy
+from tests.support.writers import WRITERS, day, policy
 from waitbound.booking.registry import detect_adapter
 
 PER_DAY = 50

@@ -12,10 +12,10 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.deploy.chart import Chart
-from tests.deploy.pod import Pod
-from tests.kafka.broker import Broker, free_port
-from tests.kafka.site import Site
+from tests.support.chart import Chart
+from tests.support.kafka.broker import Broker, free_port
+from tests.support.kafka.site import Site
+from tests.support.pod import Pod
 from waitbound.booking.parsing.limits import MAX_BOOKINGS
 
 POLICY = {

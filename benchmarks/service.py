@@ -16,10 +16,10 @@ from pathlib import Path
 
 import psutil
 
-from tests.kafka.broker import Broker
-from tests.kafka.site import STRUCTURED, Site
-from tests.kafka.waiting import until
-from tests.service.days import day, event, published
+from tests.support.events import day, event, published
+from tests.support.kafka.broker import Broker
+from tests.support.kafka.site import STRUCTURED, Site
+from tests.support.kafka.waiting import until
 from waitbound.booking.policy import Policy
 from waitbound.messaging.records import Record
 from waitbound.service.handler import RecordHandler

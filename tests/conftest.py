@@ -1,13 +1,13 @@
 import pytest
 
-from tests.environment import unavailable
+from tests.support.environment import unavailable
 
 
 @pytest.fixture(scope="session")
 def kafka(tmp_path_factory):
     """Apache Kafka, started once for the whole run."""
-    from tests.kafka.broker import Broker
-    from tests.kafka.jars import KafkaUnavailableError
+    from tests.support.kafka.broker import Broker
+    from tests.support.kafka.jars import KafkaUnavailableError
 
     try:
         broker = Broker(tmp_path_factory.mktemp("kafka"))
@@ -20,7 +20,7 @@ def kafka(tmp_path_factory):
 @pytest.fixture
 def site(kafka, tmp_path):
     """Topics and a consumer group for one test."""
-    from tests.kafka.site import Site
+    from tests.support.kafka.site import Site
 
     with Site(kafka, tmp_path) as site:
         yield site

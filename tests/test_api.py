@@ -11,8 +11,8 @@ import pytest
 from typer.testing import CliRunner
 
 import waitbound
-from tests import environment
-from tests.environment import ROOT
+from tests.support import environment
+from tests.support.environment import ROOT
 from waitbound.cli.app import app
 
 

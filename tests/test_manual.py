@@ -7,7 +7,7 @@ import shlex
 import pytest
 from typer.testing import CliRunner
 
-from tests.environment import ROOT
+from tests.support.environment import ROOT
 from waitbound.cli.app import app
 
 README, PAGES = ROOT / "README.md", sorted((ROOT / "docs").glob("*.md"))

@@ -6,7 +6,7 @@ import random
 import pytest
 from typer.testing import CliRunner
 
-from tests.adapters.writers import WRITERS, as_native, changed, day, planned, policy, read
+from tests.support.writers import WRITERS, as_native, changed, day, planned, policy, read
 from waitbound.booking.errors import InputError
 from waitbound.booking.parsing.limits import MAX_BOOKINGS
 from waitbound.booking.planner import plan_day

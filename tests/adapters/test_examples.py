@@ -9,7 +9,7 @@ import sys
 from hatchling.builders.wheel import WheelBuilder
 from typer.testing import CliRunner
 
-from tests.environment import ROOT
+from tests.support.environment import ROOT
 from waitbound.booking.policy.formats import FormatPolicy
 from waitbound.cli.app import app
 from waitbound_adapters.table.bookings import LAYOUT

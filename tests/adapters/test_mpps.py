@@ -11,8 +11,8 @@ from pydicom import Dataset
 from pydicom.dataset import FileMetaDataset
 from pydicom.uid import ExplicitVRLittleEndian
 
-from tests.environment import shared
-from tests.history.histories import left_out, minutes
+from tests.support.environment import shared
+from tests.support.histories import left_out, minutes
 from waitbound.booking.errors import InputError
 from waitbound.booking.policy import Policy
 from waitbound.history.collecting import collect

@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from tests.booking.days import booking, day, policy
+from tests.support.days import booking, day, policy
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
 from waitbound_adapters.native import NativeAdapter

@@ -6,8 +6,8 @@ import pytest
 
 from tests.adapters.fhir import test_reply as test_fhir_reply
 from tests.adapters.hl7v2 import test_reply as test_hl7v2_reply
-from tests.adapters.writers import only_day, planned, read, refusal
-from tests.environment import shared
+from tests.support.environment import shared
+from tests.support.writers import only_day, planned, read, refusal
 
 SITE = {"default_resource": "CT"}
 CONVERTED, BARS = "b7121f46-cf50-5cec-7cfb-5de8e42b82d2", "91607239-b002-470a-8709-6b25bd50fdd1"

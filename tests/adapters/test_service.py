@@ -1,7 +1,7 @@
 """Each format from `waitbound send`, through Apache Kafka and the service, to its reply."""
 
-from tests.adapters.writers import WRITERS, day, planned, policy
-from tests.service.days import dead_letters, plans
+from tests.support.events import dead_letters, plans
+from tests.support.writers import WRITERS, day, planned, policy
 
 
 def test_each_format_is_answered_in_kind_inside_the_plan(site, tmp_path):

@@ -5,8 +5,8 @@ import re
 
 import pytest
 
-from tests.booking.days import booking, day
-from tests.environment import ROOT
+from tests.support.days import booking, day
+from tests.support.environment import ROOT
 from waitbound.booking.day import Booking, Day
 from waitbound.booking.notification import WaitGuarantee, Withdrawal
 from waitbound.booking.notifier import notifications_for

@@ -8,8 +8,8 @@ import shlex
 import pytest
 from typer.testing import CliRunner
 
-from tests.environment import ROOT
-from tests.history.histories import table
+from tests.support.environment import ROOT
+from tests.support.histories import table
 from waitbound.cli.app import app
 from waitbound.report.backtest import with_progress
 

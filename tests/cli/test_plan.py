@@ -9,7 +9,7 @@ import sys
 import pytest
 from typer.testing import CliRunner
 
-from tests.booking.days import booking, day
+from tests.support.days import booking, day
 from waitbound.booking import sample
 from waitbound.cli.app import app
 

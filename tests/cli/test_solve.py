@@ -8,7 +8,7 @@ from importlib.metadata import version
 import pytest
 from typer.testing import CliRunner
 
-from tests.environment import shared
+from tests.support.environment import shared
 from waitbound.cli.app import app
 
 PATIENT = {"id": "[bold]a", "shortest": 360, "longest": 840, "max_wait": 1800}

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.deploy.chart import Chart
-from tests.environment import CACHE, unavailable
+from tests.support.chart import Chart
+from tests.support.environment import CACHE, unavailable
 from waitbound.messaging.settings import PREFIX
 from waitbound.service.settings import Settings
 

@@ -9,7 +9,7 @@ import subprocess
 
 import pytest
 
-from tests.environment import CACHE, unavailable
+from tests.support.environment import CACHE, unavailable
 
 HOUR = 60
 FRIDAY, SATURDAY = 24 * HOUR, 48 * HOUR

@@ -6,8 +6,8 @@ import shlex
 import pytest
 import typer
 
-from tests.deploy.chart import Release
-from tests.environment import ROOT
+from tests.support.chart import Release
+from tests.support.environment import ROOT
 from waitbound.cli.app import app
 
 GUIDES = [ROOT / "docs" / name for name in ("go-live.md", "runbook.md", "patient-data.md")]

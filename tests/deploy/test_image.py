@@ -9,8 +9,8 @@ from pathlib import Path
 import yaml
 from packaging.requirements import Requirement
 
-from tests.deploy.chart import CHART
-from tests.environment import ROOT
+from tests.support.chart import CHART
+from tests.support.environment import ROOT
 
 DOCKERFILE = ROOT / "deploy/Dockerfile"
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]

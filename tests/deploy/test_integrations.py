@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.deploy.chart import RefusedError
+from tests.support.chart import RefusedError
 from waitbound.booking.parsing.limits import MAX_EVENT_BYTES
 
 CLUSTER_CA = ("hospital-cluster-ca-cert", "ca.crt")

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tests.deploy.chart import CHART, EVERYTHING, RefusedError
+from tests.support.chart import CHART, EVERYTHING, RefusedError
 from waitbound.service.settings import Settings
 
 CUSTOM_KINDS = {

@@ -6,8 +6,8 @@ import re
 import promql_parser
 import pytest
 
-from tests.deploy.chart import CHART, RefusedError
-from tests.environment import ROOT
+from tests.support.chart import CHART, RefusedError
+from tests.support.environment import ROOT
 from waitbound.booking.policy import Policy
 from waitbound.service.metrics import Metrics
 

@@ -12,10 +12,10 @@ from confluent_kafka.admin import (
     ResourceType,
 )
 
-from tests.deploy.pod import Pod
-from tests.kafka.broker import LIMITED_USER, PASSWORD, free_port
-from tests.kafka.certificates import Authority
-from tests.kafka.waiting import until
+from tests.support.kafka.broker import LIMITED_USER, PASSWORD, free_port
+from tests.support.kafka.certificates import Authority
+from tests.support.kafka.waiting import until
+from tests.support.pod import Pod
 
 POLICY = """\
 timezone: Europe/Berlin

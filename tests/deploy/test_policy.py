@@ -5,8 +5,8 @@ import textwrap
 
 import pytest
 
-from tests.deploy.chart import RefusedError
-from tests.kafka.replica import WAITBOUND
+from tests.support.chart import RefusedError
+from tests.support.kafka.replica import WAITBOUND
 from waitbound.booking.policy import Policy, load_policy
 
 POLICY = """\

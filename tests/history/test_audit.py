@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from tests.history.histories import left_out, minutes, policy, read
+from tests.support.histories import left_out, minutes, policy, read
 from waitbound.booking.errors import InputError
 from waitbound.history.audit import audit
 from waitbound.history.records import File, Record

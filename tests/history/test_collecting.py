@@ -6,7 +6,7 @@ import io
 import openpyxl
 import pytest
 
-from tests.history.histories import left_out, minutes, policy, read
+from tests.support.histories import left_out, minutes, policy, read
 from waitbound.booking.errors import InputError
 from waitbound.history.past import PastDay
 

@@ -11,9 +11,9 @@ from confluent_kafka.admin import (
     ResourceType,
 )
 
-from tests.kafka.broker import LIMITED_USER, PASSWORD, USER
-from tests.kafka.certificates import Authority
-from tests.service.days import assert_served, day, event
+from tests.support.events import assert_served, day, event
+from tests.support.kafka.broker import LIMITED_USER, PASSWORD, USER
+from tests.support.kafka.certificates import Authority
 from waitbound.booking.errors import InputError
 from waitbound.messaging.connection import check_topics
 from waitbound.messaging.errors import UnreachableError

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from tests.model.enumeration import SHAPES, judge, random_instance
+from tests.support.enumeration import SHAPES, judge, random_instance
 from waitbound.model import Schedule, earliest_starts, worst_cost, worst_overtime, worst_waits
 from waitbound.model.cost import worst_scenario
 

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.synthetic_history import visit_lines
 from tests.cli.test_history import run
-from tests.report.browser import browser, open_page  # noqa: F401
+from tests.support.browser import browser, open_page  # noqa: F401
 
 pytestmark = pytest.mark.browser
 

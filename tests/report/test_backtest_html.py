@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.history.histories import policy, ranges, read, table
-from tests.report.browser import browser, open_page  # noqa: F401
+from tests.support.browser import browser, open_page  # noqa: F401
+from tests.support.histories import policy, ranges, read, table
 from waitbound.history.backtesting import Options, backtest
 from waitbound.history.replay.metrics import percent
 from waitbound.report.backtest_html import backtest_page

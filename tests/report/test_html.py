@@ -6,8 +6,8 @@ import re
 import pytest
 from typer.testing import CliRunner
 
-from tests.booking.days import booking, day
-from tests.report.browser import browser, open_page  # noqa: F401
+from tests.support.browser import browser, open_page  # noqa: F401
+from tests.support.days import booking, day
 from waitbound.booking import sample
 from waitbound.cli.app import app
 

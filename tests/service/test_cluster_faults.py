@@ -3,8 +3,8 @@
 import random
 import signal
 
-from tests.service.days import assert_served, day, dead_letters, event, guarantees, plans
-from tests.service.scripts import HeldDay, scripted, serve_scripted
+from tests.support.events import assert_served, day, dead_letters, event, guarantees, plans
+from tests.support.scripts import HeldDay, scripted, serve_scripted
 
 
 def test_a_replica_that_joins_or_leaves_during_a_solve_waits_for_it(site):

@@ -6,8 +6,8 @@ import subprocess
 
 import pytest
 
-from tests.kafka.replica import WAITBOUND, clean_environment
-from tests.service.days import assert_served, day, event, plans, table
+from tests.support.events import assert_served, day, event, plans, table
+from tests.support.kafka.replica import WAITBOUND, clean_environment
 
 
 def run(*arguments, **variables):

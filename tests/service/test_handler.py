@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from tests.service.days import POLICY, day, event, impossible_day, table
+from tests.support.events import POLICY, day, event, impossible_day, table
 from waitbound.booking.parsing.limits import MAX_EVENT_BYTES
 from waitbound.booking.policy import load_policy
 from waitbound.booking.registry import choose_adapter

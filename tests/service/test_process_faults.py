@@ -6,9 +6,9 @@ import time
 
 import psutil
 
-from tests.kafka.waiting import until
-from tests.service.days import assert_served, day, dead_letters, event, plans
-from tests.service.scripts import HeldDay, scripted, serve_scripted
+from tests.support.events import assert_served, day, dead_letters, event, plans
+from tests.support.kafka.waiting import until
+from tests.support.scripts import HeldDay, scripted, serve_scripted
 
 # A killed replica's partitions move only when its session has timed out.
 SHORT_SESSION = {"kafka_session_timeout_seconds": 4}

@@ -3,8 +3,8 @@
 import csv
 from collections import defaultdict
 
-from tests.environment import shared
-from tests.service.days import dead_letters, guarantees, plans
+from tests.support.environment import shared
+from tests.support.events import dead_letters, guarantees, plans
 
 
 def test_a_real_radiology_day_comes_out_as_a_plan_and_notifications(site, tmp_path):

@@ -7,8 +7,7 @@ import pytest
 from cloudevents.core.bindings.kafka import KafkaMessage, from_kafka_event, to_binary_event
 from cloudevents.core.v1.event import CloudEvent
 
-from tests.kafka.site import STRUCTURED, Site
-from tests.service.days import (
+from tests.support.events import (
     POLICY,
     assert_served,
     day,
@@ -20,7 +19,8 @@ from tests.service.days import (
     published,
     table,
 )
-from tests.service.scripts import scripted, serve_scripted
+from tests.support.kafka.site import STRUCTURED, Site
+from tests.support.scripts import scripted, serve_scripted
 from waitbound.booking.parsing.limits import MAX_EVENT_BYTES
 
 CLOSED = b"day-booking-closed"

@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from tests.environment import ROOT
+from tests.support.environment import ROOT
 from waitbound.booking.errors import InputError
 from waitbound.booking.policy import Policy
 from waitbound.messaging.connection import security_options

@@ -7,8 +7,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.service.days import day
-from tests.service.scripts import HeldDay, install_adapter, scripted
+from tests.support.events import day
+from tests.support.scripts import HeldDay, install_adapter, scripted
 from waitbound.booking.policy import Policy
 from waitbound.messaging.consumer_group import LeavingError
 from waitbound.messaging.errors import SetAsideError

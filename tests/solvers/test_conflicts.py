@@ -2,8 +2,8 @@
 
 import math
 
-from tests.model.enumeration import random_instance, schedules
-from tests.solvers.checks import (
+from tests.support.enumeration import random_instance, schedules
+from tests.support.solver_checks import (
     best_order_cost,
     seeds,
 )

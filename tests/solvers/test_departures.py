@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.model.enumeration import judge, least_cost
-from tests.solvers.checks import day
+from tests.support.enumeration import judge, least_cost
+from tests.support.solver_checks import day
 from waitbound import NoShows, solve
 from waitbound.model import Schedule, worst_cost, worst_waits
 from waitbound.model.cost import worst_scenario

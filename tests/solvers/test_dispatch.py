@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from tests.model.enumeration import SHAPES, least_cost, random_instance
-from tests.solvers.checks import (
+from tests.support.enumeration import SHAPES, least_cost, random_instance
+from tests.support.solver_checks import (
     assert_proven,
     fresh,
     seeds,

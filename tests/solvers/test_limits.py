@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from benchmarks.instances import free_day, paper_instance
-from tests.solvers.checks import day, fresh
+from tests.support.solver_checks import day, fresh
 from waitbound import Instance, solve
 from waitbound.model import Schedule, worst_cost
 from waitbound.solvers import dispatch, search

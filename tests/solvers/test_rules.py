@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.model.enumeration import random_instance
-from tests.solvers.checks import assert_proven, best_order_cost, day
+from tests.support.enumeration import random_instance
+from tests.support.solver_checks import assert_proven, best_order_cost, day
 from waitbound import Instance, solve
 from waitbound.model import worst_cost
 from waitbound.solvers.dp.backward_search import backward_search_applies

@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.instances import paper_instance
 from benchmarks.printed_models import UNIT, printed_model
-from tests.solvers.checks import best_order_cost
+from tests.support.solver_checks import best_order_cost
 from waitbound import solve
 from waitbound.solvers.scip import run_scip
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.adapters.writers import Visit, as_csv, as_fhir, as_hl7, only_day, read, refusal
+from tests.support.writers import Visit, as_csv, as_fhir, as_hl7, only_day, read, refusal
 from waitbound.booking.parsing.limits import MAX_BOOKINGS
 
 HEADER = "id,resource,start\n"

@@ -4,7 +4,7 @@ import random
 import pytest
 
 from tests.adapters.test_contract import outcomes
-from tests.adapters.writers import (
+from tests.support.writers import (
     Visit,
     appointment,
     bundle,

@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from tests.adapters.writers import Visit, appointment, as_fhir, bundle, day, planned, policy
+from tests.support.writers import Visit, appointment, as_fhir, bundle, day, planned, policy
 from waitbound.booking.notifier import notifications_for
 
 OURS = ("start", "end", "patientInstruction")

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.adapters.writers import (
+from tests.support.writers import (
     Visit,
     as_hl7,
     day,

@@ -5,7 +5,7 @@ import pytest
 from hl7apy.consts import VALIDATION_LEVEL
 from hl7apy.parser import parse_message
 
-from tests.adapters.writers import as_hl7, changed, day, message, only_day, planned, siu
+from tests.support.writers import as_hl7, changed, day, message, only_day, planned, siu
 
 
 def messages(reply):

@@ -8,7 +8,7 @@ import zipfile
 import pytest
 
 from tests.adapters.test_contract import outcomes
-from tests.adapters.writers import (
+from tests.support.writers import (
     as_csv,
     changed,
     day,

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import yaml
 
-from tests.environment import shared
-from tests.history.histories import booked_table, policy, ranges, read, table
+from tests.support.environment import shared
+from tests.support.histories import booked_table, policy, ranges, read, table
 from waitbound.booking.parsing.yaml_input import parse_settings
 from waitbound.booking.policy import Policy
 from waitbound.history.backtesting import Options, backtest

@@ -4,8 +4,8 @@ import random
 
 import pytest
 
-from tests.booking.days import booking, day
-from tests.history.histories import MEDIANS, policy, ranges, read, table
+from tests.support.days import booking, day
+from tests.support.histories import MEDIANS, policy, ranges, read, table
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
 from waitbound.booking.parsing.yaml_input import parse_settings

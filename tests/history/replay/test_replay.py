@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.history.histories import one_day, policy, read, table
+from tests.support.histories import one_day, policy, read, table
 from waitbound.history.backtesting import least_padding
 from waitbound.history.past.lengths import Lengths
 from waitbound.history.replay import Timetable, baselines, replay

@@ -5,7 +5,7 @@ import random
 import numpy as np
 import pytest
 
-from tests.history.histories import policy, ranges, read, table
+from tests.support.histories import policy, ranges, read, table
 from waitbound.history.backtesting.planning import plan_past_days
 from waitbound.history.replay import replay, worst_waits
 from waitbound.history.replay.resolved_policy import ResolvedPolicy

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.model.enumeration import random_instance
-from tests.solvers.checks import (
+from tests.support.enumeration import random_instance
+from tests.support.solver_checks import (
     assert_at_most,
     best_order_cost,
     fresh,

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from tests.model.enumeration import SHAPES, random_instance
-from tests.solvers.checks import seeds
+from tests.support.enumeration import SHAPES, random_instance
+from tests.support.solver_checks import seeds
 from waitbound.model import Schedule, worst_cost
 from waitbound.solvers.kinds import Kinds
 from waitbound.solvers.local.batch import Batch

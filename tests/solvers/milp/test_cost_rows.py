@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from tests.model.enumeration import random_instance
+from tests.support.enumeration import random_instance
 from waitbound.model import Schedule, worst_cost
 from waitbound.solvers.kinds import Kinds
 from waitbound.solvers.milp.cost_rows import named_absentee_rows

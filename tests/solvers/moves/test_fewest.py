@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from tests.model.enumeration import SHAPES, least_cost, random_instance, schedules
-from tests.solvers.checks import (
+from tests.support.enumeration import SHAPES, least_cost, random_instance, schedules
+from tests.support.solver_checks import (
     assert_holds,
     seeds,
     with_and_without_windows,

@@ -14,8 +14,8 @@ from confluent_kafka import (
 )
 from confluent_kafka.admin import AdminClient, NewTopic
 
-from tests.kafka.replica import WAITBOUND, Replica, clean_environment
-from tests.kafka.waiting import until
+from tests.support.kafka.replica import WAITBOUND, Replica, clean_environment
+from tests.support.kafka.waiting import until
 
 STRUCTURED = [("content-type", b"application/cloudevents+json")]
 PARTITIONS = 3

@@ -4,9 +4,9 @@ import random
 import socket
 import subprocess
 
-from tests.kafka.certificates import Authority
-from tests.kafka.jars import kafka_jars
-from tests.kafka.waiting import until
+from tests.support.kafka.certificates import Authority
+from tests.support.kafka.jars import kafka_jars
+from tests.support.kafka.waiting import until
 
 USER = "waitbound"
 """May do anything, by SASL or with a certificate of this name; so may plain connections."""

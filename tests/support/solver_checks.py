@@ -6,7 +6,7 @@ from itertools import permutations
 
 import pytest
 
-from tests.model.enumeration import judge
+from tests.support.enumeration import judge
 from waitbound import Instance
 from waitbound.model import Schedule, worst_cost
 from waitbound.solvers.deadline import Deadline

@@ -4,9 +4,9 @@ import unicodedata
 
 import pytest
 
-from tests.adapters.writers import only_day
-from tests.history.histories import policy, ranges, read, table
 from tests.history.learning.test_pace import history, hurried, until_closing
+from tests.support.histories import policy, ranges, read, table
+from tests.support.writers import only_day
 from waitbound.history.learning import Method, learn
 from waitbound.history.learning.policy_text import policy_text
 from waitbound.history.learning.site import with_pace, with_usual_hours

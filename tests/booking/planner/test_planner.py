@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from tests.booking.days import booking, day, planned, policy, times, warned
+from tests.support.days import booking, day, planned, policy, times, warned
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
 from waitbound.booking.plan import Skipped

@@ -8,7 +8,7 @@ from itertools import combinations
 import pytest
 from typer.testing import CliRunner
 
-from tests.booking.random_days import MINUTE, random_day
+from tests.support.random_days import MINUTE, random_day
 from waitbound.cli.app import app
 
 SEEDS = range(60)

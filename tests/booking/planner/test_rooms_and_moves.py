@@ -6,7 +6,7 @@ import pytest
 from pydantic import ValidationError
 from typer.testing import CliRunner
 
-from tests.booking.days import booking, day, planned, policy, slot_of, times, warned
+from tests.support.days import booking, day, planned, policy, slot_of, times, warned
 from waitbound.booking.errors import InputError
 from waitbound.booking.notifier import notifications_for
 from waitbound.cli.app import app

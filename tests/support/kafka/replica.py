@@ -9,7 +9,7 @@ import sys
 import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.kafka.waiting import until
+from tests.support.kafka.waiting import until
 
 WAITBOUND = [sys.executable, "-c", "from waitbound.cli.app import main; main()"]
 

@@ -5,8 +5,8 @@ import pytest
 from icalendar import Calendar
 from pydantic import ValidationError
 
-from tests.booking.days import booking, day, planned, policy, warned
-from tests.booking.random_days import random_day
+from tests.support.days import booking, day, planned, policy, warned
+from tests.support.random_days import random_day
 from waitbound.booking.notification import WaitGuarantee, Withdrawal
 from waitbound.booking.notifier import message_for, notifications_for
 

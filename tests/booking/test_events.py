@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from tests.booking.days import booking, day, policy
+from tests.support.days import booking, day, policy
 from waitbound.booking.errors import InputError
 from waitbound.booking.events import decode_message
 from waitbound.booking.parsing.decimals import WrittenDecimal, json_text

@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-from tests.booking.days import booking, day, planned, times
+from tests.support.days import booking, day, planned, times
 from waitbound.booking import sample
 from waitbound.booking.day import Day
 from waitbound.booking.planner import plan_day

@@ -6,7 +6,7 @@ import subprocess
 
 import yaml
 
-from tests.environment import ROOT
+from tests.support.environment import ROOT
 
 CHART = ROOT / "deploy/helm/waitbound"
 EVERYTHING = CHART / "ci/everything-values.yaml"

@@ -6,7 +6,7 @@ from itertools import permutations, product
 
 import pytest
 
-from tests.booking.days import booking, day, planned
+from tests.support.days import booking, day, planned
 
 ROUNDS = int(os.environ.get("WAITBOUND_TEST_ROUNDS", "1"))
 OPENS = 8 * 60

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.booking.days import booking, day, planned, slot_of, times, warned
+from tests.support.days import booking, day, planned, slot_of, times, warned
 
 CLASH = [
     booking("A", "09:00", (40, 45), pinned=True),

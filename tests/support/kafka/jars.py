@@ -8,7 +8,7 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from tests.environment import CACHE
+from tests.support.environment import CACHE
 
 POM = Path(__file__).with_name("pom.xml")
 

@@ -5,7 +5,7 @@ import shutil
 import pytest
 from playwright.sync_api import Error, sync_playwright
 
-from tests.environment import unavailable
+from tests.support.environment import unavailable
 
 
 @pytest.fixture(scope="module")

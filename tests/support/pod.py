@@ -17,8 +17,8 @@ from pathlib import Path
 
 import psutil
 
-from tests.environment import ROOT, unavailable
-from tests.kafka.waiting import until
+from tests.support.environment import ROOT, unavailable
+from tests.support.kafka.waiting import until
 
 AS_ROOT = os.geteuid() == 0
 IMAGE = ["/usr", "/bin", "/lib", "/lib64", sys.base_prefix, sys.prefix, ROOT]

@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement, permutations, product
 import pytest
 from pydantic import ValidationError
 
-from tests.model.enumeration import SHAPES, random_instance
+from tests.support.enumeration import SHAPES, random_instance
 from waitbound import Instance, solve
 from waitbound.model import Schedule, earliest_starts, worst_cost, worst_overtime, worst_waits
 from waitbound.solvers import find_conflict, lengthen_limits

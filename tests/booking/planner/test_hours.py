@@ -5,7 +5,7 @@ import pickle
 
 import pytest
 
-from tests.booking.days import booking, day, planned, warned
+from tests.support.days import booking, day, planned, warned
 from waitbound.booking.errors import InputError
 from waitbound.booking.parsing import clock
 

@@ -1,4 +1,4 @@
-from tests.booking.days import booking, day, planned, slot_of, times, warned
+from tests.support.days import booking, day, planned, slot_of, times, warned
 
 
 def pause(start, minutes=30, slip=0):

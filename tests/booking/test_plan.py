@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from tests.booking.days import booking, day, planned, policy
+from tests.support.days import booking, day, planned, policy
 from waitbound.booking.errors import InputError
 from waitbound.booking.notifier import notifications_for
 from waitbound.booking.plan import Plan, check_plan_id, plan_id_of

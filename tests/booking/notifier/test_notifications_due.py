@@ -4,7 +4,7 @@ import datetime as dt
 
 import pytest
 
-from tests.booking.days import booking, day, policy
+from tests.support.days import booking, day, policy
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
 from waitbound.booking.notifier import notifications_due

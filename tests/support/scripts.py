@@ -4,7 +4,7 @@ import os
 import shutil
 from pathlib import Path
 
-from tests.service.scripted_adapter import CONTENT_TYPE
+from tests.support.scripted_adapter import CONTENT_TYPE
 from tests.support.events import day, event
 from tests.support.kafka.waiting import until
 

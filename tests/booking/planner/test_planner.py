@@ -9,14 +9,14 @@ from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
 from waitbound.booking.plan import Skipped
 from waitbound.booking.planner import plan_day, solving
-from waitbound.booking.planner.problem import frame
+from waitbound.booking.planner.problem import build_problem
 from waitbound.model import Result
 
 LUNCH = [{"start": "12:00", "minutes": 30, "may_slip_minutes": 15}]
 
 
 def instance_of(given, **keys):
-    return frame(Day.model_validate(given), policy(**keys)).instance
+    return build_problem(Day.model_validate(given), policy(**keys)).instance
 
 
 def test_an_empty_day_costs_its_idle_time():

@@ -9,7 +9,7 @@ from tests.support.histories import MEDIANS, policy, ranges, read, table
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
 from waitbound.booking.parsing.yaml_input import parse_settings
-from waitbound.booking.planner.problem import frame
+from waitbound.booking.planner.problem import build_problem
 from waitbound.booking.policy import Policy
 from waitbound.booking.policy.pace import pace_factor
 from waitbound.history.backtesting import Options, backtest
@@ -62,7 +62,7 @@ def test_a_day_scales_the_policys_ranges_by_its_active_bookings_and_never_a_book
     site = policy(timezone="UTC", exams=ranges(ct=(5, 11)), pace=PACE)
     by_exam = [{"id": name, "exam": "ct"} for name in "AB"]
     given = day(*by_exam, booking("C", takes=(5, 11)), {"id": "D", "status": "cancelled"})
-    jobs = frame(Day(**given), site).instance.patients
+    jobs = build_problem(Day(**given), site).instance.patients
     assert [(job.shortest / 60, job.longest / 60) for job in jobs] == [(6, 14), (6, 14), (5, 11)]
 
 

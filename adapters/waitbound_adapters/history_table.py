@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, lru_cache
 from statistics import median
-from typing import TypeVar
+from typing import Any
 
 from waitbound.booking.errors import InputError
 from waitbound.booking.parsing.status import classify_status
@@ -15,6 +15,7 @@ from waitbound_adapters.table.cells import AmbiguityError
 from waitbound_adapters.table.reading import Layout, Row, Table, fold, looks_like_table
 
 _DURATIONS = ("duration_seconds", "duration_minutes")
+_LENGTHS = ("minutes", "max_wait_minutes", "guaranteed_max_wait_minutes")
 LAYOUT = Layout(
     fields={
         "exam": ("exam type", "exam code", "examination", "procedure", "procedure code"),
@@ -40,7 +41,7 @@ LAYOUT = Layout(
         {"booked_start", "start"},
     ),
     times=("day", "start", "end", "booked_start", "arrived"),
-    numbers=(*_DURATIONS, "minutes", "max_wait_minutes", "guaranteed_max_wait_minutes"),
+    numbers=(*_DURATIONS, *_LENGTHS),
     policy_key="history_columns",
 )
 # Outcomes that matter afterwards, and that planning has no need to tell apart.
@@ -55,7 +56,7 @@ _OUTCOMES = {word: status for status, words in _WORDS.items() for word in words.
 _MINUTES_IN_A_DAY = 24 * 60
 _TWO_PARTS = re.compile(r"(\d{1,3}):([0-5]\d)(:00)?")
 _DIGIT = re.compile(r"\d")
-_T = TypeVar("_T")
+_Readers = dict[str, Callable[[str], Any]]
 
 
 class HistoryTableAdapter:
@@ -77,9 +78,22 @@ class HistoryTableAdapter:
 class _Rows:
     def __init__(self, name: str, table: Table, policy: Policy) -> None:
         self._name, self._table, self._site_words = name, table, policy.statuses
-        self._day = lru_cache(maxsize=4096)(self._read_day)
-        self._moment = lru_cache(maxsize=4096)(self._read_moment)  # a day's rows share many times
         self._status = lru_cache(maxsize=256)(self._read_status)
+        optional = lru_cache(maxsize=4096)(self._if_readable)
+        booking: _Readers = {
+            "day": lru_cache(maxsize=4096)(self._read_day),
+            **dict.fromkeys(("booked_start", "arrived"), optional),
+            **dict.fromkeys(_LENGTHS, lru_cache(maxsize=256)(self._minutes)),
+            **dict.fromkeys(("id", "exam", "resource", "category"), str),
+        }
+        self._for_no_show = booking | {"start": optional}
+        self._for_exam: _Readers = booking | {
+            "start": self._moment,
+            "end": self._moment,
+            "duration_seconds": self._seconds,
+            "duration_minutes": self._duration,
+        }
+        self._for_wait = self._for_exam | {"end": self._if_readable}
 
     def __iter__(self) -> Iterator[Entry]:
         yield from (Note(self._name, text) for text in self._table.warnings)
@@ -96,43 +110,48 @@ class _Rows:
             yield Note(self._name, "Durations such as 12:30 were read as minutes and seconds.")
 
     def _record(self, row: Row) -> Record:
-        cells, status = row.cells, _cell(row, "status", self._status)
-        shows_wait = "start" in cells and "booked_start" in cells
-        if status == "cancelled" or (status in ("discontinued", "unfinished") and not shows_wait):
-            return Record(self._name, row.place, status=status)
-        day = _cell(row, "day", self._day)
-        start = end = seconds = None
-        if status == "noshow":
-            start = self._if_readable(row, "start")
-        else:
-            start = _cell(row, "start", self._moment)
-            end = self._if_readable(row, "end") if shows_wait else _cell(row, "end", self._moment)
-            seconds = _cell(row, "duration_seconds", self._seconds)
-            if seconds is None and "duration_minutes" in cells:
-                seconds = 60 * (_cell(row, "duration_minutes", self._duration) or 0)
+        cells, field = row.cells, "status"
+        values: dict[str, Any] = {}
+        try:
+            status = self._status(cells[field]) if field in cells else None
+            if status == "noshow":
+                readers = self._for_no_show
+            elif status != "cancelled" and "start" in cells and "booked_start" in cells:
+                readers = self._for_wait
+            else:
+                readers = self._for_exam if status in (None, "completed") else {}
+            for field, text in cells.items():
+                if field in readers:
+                    values[field] = readers[field](text)
+        except InputError as error:
+            raise error.within(field) from error
+        get = values.get
+        if isinstance(day := get("day"), dt.date):
+            for field in ("start", "end", "booked_start", "arrived"):
+                values[field] = _on(day, get(field), near=get("start"))
+        minutes = get("duration_minutes")
         return Record(
             self._name,
             row.place,
-            exam=cells.get("exam"),
-            seconds=seconds,
-            start=_on(day, start),
-            end=_on(day, end, near=start),
+            exam=get("exam"),
+            seconds=get("duration_seconds", minutes and 60 * minutes),
+            start=get("start"),
+            end=get("end"),
             day=day,
-            resource=cells.get("resource"),
+            resource=get("resource"),
             status=status,
-            booked_start=_on(day, self._if_readable(row, "booked_start"), near=start),
-            booked_minutes=_cell(row, "minutes", self._minutes),
-            category=cells.get("category"),
-            max_wait_minutes=_cell(row, "max_wait_minutes", self._minutes),
-            id=cells.get("id"),
-            arrived=_on(day, self._if_readable(row, "arrived"), near=start),
-            guaranteed_max_wait_minutes=_cell(row, "guaranteed_max_wait_minutes", self._minutes),
+            booked_start=get("booked_start"),
+            booked_minutes=get("minutes"),
+            category=get("category"),
+            max_wait_minutes=get("max_wait_minutes"),
+            id=get("id"),
+            arrived=get("arrived"),
+            guaranteed_max_wait_minutes=get("guaranteed_max_wait_minutes"),
         )
 
-    def _if_readable(self, row: Row, field: str) -> Moment | None:
+    def _if_readable(self, text: str) -> Moment | None:
         """For cells where exports put a dash, a word or a flag, such as a walk-in's booked time."""
-        text = row.cells.get(field, "")
-        return _cell(row, field, self._moment) if len(text) > 1 and _DIGIT.search(text) else None
+        return self._moment(text) if len(text) > 1 and _DIGIT.search(text) else None
 
     def _read_status(self, word: str) -> Status:
         meaning = classify_status(word, self._site_words)
@@ -158,7 +177,7 @@ class _Rows:
             return text
         return day.date() if isinstance(day, dt.datetime) else day
 
-    def _read_moment(self, text: str) -> Moment:
+    def _moment(self, text: str) -> Moment:
         moment = self._table.moment(text)
         if isinstance(moment, dt.datetime):
             if not 1900 < moment.year < 3000:  # a database's stand-in for no date
@@ -204,20 +223,9 @@ class _Rows:
         return minutes
 
 
-def _cell(row: Row, field: str, read: Callable[[str], _T]) -> _T | None:
-    if field not in row.cells:
-        return None
-    try:
-        return read(row.cells[field])
-    except InputError as error:
-        raise error.within(field) from error
-
-
-def _on(
-    day: dt.date | str | None, moment: Moment | None, near: Moment | None = None
-) -> Moment | None:
+def _on(day: dt.date, moment: Moment | None, near: Moment | None) -> Moment | None:
     """A clock time on its date, unless midnight may lie between it and `near`."""
-    if not isinstance(moment, dt.time) or not isinstance(day, dt.date):
+    if not isinstance(moment, dt.time):
         return moment
     if near is not None and abs(moment.hour - near.hour) > 12:
         return moment

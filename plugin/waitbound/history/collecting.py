@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from waitbound.booking.errors import InputError
 from waitbound.booking.parsing.limits import MAX_BOOKINGS
 from waitbound.booking.policy import Policy
-from waitbound.history.past import ROW, Flags, History, Ints, LeftOut, PastDay
+from waitbound.history.past import ROW, Flags, History, Ints, Label, LeftOut, PastDay
 from waitbound.history.past.cleaning import (
     DAY,
     UNDATED,
@@ -50,7 +50,7 @@ def collect(
     if not waits_only and (lengthless & (rows["seconds"] > 0)).any():
         notes.append("Where most visits have no exam length, only the waits are used.")
     rows["seconds"][lengthless & rows["came"]] = np.nan
-    undated = np.array([day.label == UNDATED for day in found.days], bool)
+    undated = np.array([label == UNDATED for label, _ in found.days], bool)
     one_room = _rooms(found.days, policy)[days] == 1
     needs_name = _at_resource(rows, rows["named"]) > 0
     needs_name |= _at_resource(rows, ~np.isnan(rows["wait"])) == 0
@@ -96,7 +96,7 @@ def _at_resource(rows: NDArray[np.void], chosen: Flags) -> Ints:
 
 def _grouped(rows: NDArray[np.void], day_of: Ints, found: Columns) -> History:
     """Days by date or number, and within a day by start. What has neither keeps its place."""
-    days = list(found.days)
+    days = [PastDay(*day) for day in found.days]
     used = np.unique(day_of).tolist()
     if {type(days[i].label) for i in used} in ({int}, {dt.date}):
         used.sort(key=lambda i: (days[i].label, days[i].resource or ""))
@@ -138,9 +138,9 @@ def _cut(history: History, per_day: int | None) -> History:
     return replace(history, days=days, sizes=np.array([n for _, n in parts]), notes=(note,))
 
 
-def _rooms(days: Iterable[PastDay], policy: Policy) -> Ints:
+def _rooms(days: Iterable[tuple[Label, str | None]], policy: Policy) -> Ints:
     site = cache(policy.for_resource)
-    return np.array([site(day.resource).rooms for day in days], np.int64)
+    return np.array([site(resource).rooms for _, resource in days], np.int64)
 
 
 def _doubts(history: History, policy: Policy) -> list[str]:

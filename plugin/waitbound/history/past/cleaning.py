@@ -12,7 +12,7 @@ from waitbound.booking.errors import InputError
 from waitbound.booking.parsing import clock
 from waitbound.booking.parsing.names import folded
 from waitbound.booking.policy import Policy
-from waitbound.history.past import ROW, Flags, Ints, Label, LeftOut, PastDay
+from waitbound.history.past import ROW, Flags, Ints, Label, LeftOut
 from waitbound.history.records import Moment, Record, Unusable
 
 DAY = 24 * 3600
@@ -169,7 +169,7 @@ class Columns:
         self._waits_only = waits_only
         self._site = cache(policy.for_resource)
         self._default = policy.default_resource
-        self.zone, self._only_exam = cache(self._zone), cache(self._exam_for_unnamed)
+        self._resource = cache(self._look_up)
         self._files: dict[str, int] = {}
         self.flaws: dict[str, int] = {"": 0}
         self._chunks: list[NDArray[np.void]] = []
@@ -179,31 +179,29 @@ class Columns:
         self._resources = Names("resource", MAX_RESOURCES)
         self.exams = Names("exam", MAX_EXAMS)
         self.categories = Names("category", MAX_CATEGORIES)
-        self.days: dict[PastDay, int] = {}
+        self.days: dict[tuple[Label, str | None], int] = {}
         self.day_of = array("q")
         self.in_utc = False
 
     def add(self, record: Record) -> str | None:
         """Add a record, or say why it is of no use. One that shows a wait needs no length."""
-        names = record.exam or "", record.resource or "", record.category or ""
-        if max(map(len, names)) > _LONGEST_NAME:
-            return f"a name has over {_LONGEST_NAME} characters"
-        length = length_or_fault(record, self.zone(record.resource))
+        for name in (record.exam, record.resource, record.category):
+            if name and len(name) > _LONGEST_NAME:
+                return f"a name has over {_LONGEST_NAME} characters"
+        number, resource, zone, only_exam = self._resource(record.resource)
+        length = length_or_fault(record, zone)
         seconds, flaw = (math.nan, length) if isinstance(length, str) else (length, "")
         if record.status == "cancelled" or (flaw and record.start is None):
             return flaw
         if self._waits_only and record.start is None and record.status != "noshow":
             return "no start"
-        number = self._resources[record.resource or self._default]
-        resource = self._resources.spellings[number]
-        start = self._local(record.start, resource)
-        booked = self._local(record.booked_start, resource)
+        start, booked = self._local(record.start, zone), self._local(record.booked_start, zone)
         label = self._label(record, resource, booked or start)
-        self.day_of.append(self.days.setdefault(PastDay(label, resource), len(self.days)))
+        self.day_of.append(self.days.setdefault((label, resource), len(self.days)))
         self._places.append(place_of(record))
         self._pending.append(
             (
-                self.exams[record.exam or self._only_exam(resource)],
+                self.exams[record.exam or only_exam],
                 self.categories[record.category],
                 record.status != "noshow",
                 seconds,
@@ -212,7 +210,7 @@ class Columns:
                 record.booked_minutes or math.nan,
                 _or_nan(record.max_wait_minutes),
                 _or_nan(record.guaranteed_max_wait_minutes),
-                *_late_and_wait(record, self.zone(resource)),
+                *_late_and_wait(record, zone),
                 number,
                 self._files.setdefault(record.file, len(self._files)),
                 hash(record.id) if record.id else 0,
@@ -234,18 +232,22 @@ class Columns:
         """Where a row came from."""
         return self._places[row // _CHUNK].split("\0")[row % _CHUNK]
 
-    def _zone(self, resource: str | None) -> dt.tzinfo | None:
-        name = self._site(resource).timezone
-        return clock.zone(name) if name else None
+    def _look_up(self, name: str | None) -> tuple[int, str | None, dt.tzinfo | None, str]:
+        """A resource's number, spelling and zone, and the code for its exams that have none."""
+        number = self._resources[name or self._default]
+        site = self._site(resource := self._resources.spellings[number])
+        zone = clock.zone(site.timezone) if site.timezone else None
+        return (
+            number,
+            resource,
+            zone,
+            next(iter(site.exams)) if len(site.exams) == 1 else UNNAMED_EXAM,
+        )
 
-    def _exam_for_unnamed(self, resource: str | None) -> str:
-        exams = self._site(resource).exams
-        return next(iter(exams)) if len(exams) == 1 else UNNAMED_EXAM
-
-    def _local(self, moment: Moment | None, resource: str | None) -> Moment | None:
+    def _local(self, moment: Moment | None, zone: dt.tzinfo | None) -> Moment | None:
         if not isinstance(moment, dt.datetime) or moment.tzinfo is None:
             return moment
-        if zone := self.zone(resource):
+        if zone:
             return moment.astimezone(zone)
         self.in_utc |= not moment.utcoffset()
         return moment
@@ -284,5 +286,5 @@ def _or_nan(value: float | None) -> float:
 def _since_midnight(day: Label, moment: Moment | None) -> float:
     if moment is None:
         return math.nan
-    next_date = isinstance(moment, dt.datetime) and isinstance(day, dt.date) and moment.date() > day
+    next_date = isinstance(day, dt.date) and isinstance(moment, dt.datetime) and moment.date() > day
     return clock_seconds(moment) + DAY * next_date

@@ -25,10 +25,10 @@ class Target:
 
     def assured(self, history: History, replay: Replay) -> float:
         """The replayed keep rate, less the margin."""
-        groups = list(replay.by_limit().values()) if self.each_limit else [replay.came]
+        groups = list(replay.by_limit().values()) if self.each_limit else []
         return min(
             replay.kept(group) - self.margin * standard_error(history, replay, group)
-            for group in groups
+            for group in groups or [replay.owed]
         )
 
     def is_met(self, history: History, replay: Replay) -> bool:

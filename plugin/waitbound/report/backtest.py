@@ -22,8 +22,8 @@ from waitbound.report.terminal import printable
 
 HEADINGS = ("Kept", "Last third", "Mean wait", "p99 wait", "Idle", "Overtime", "Day length")
 LEGEND = (
-    "Kept: the share of patients who waited no longer than promised, or else than their limit, "
-    "over the whole day and in its last third. The rest is in minutes. Idle time is counted "
+    "Kept: the share of punctual patients who waited no longer than promised, or else than their "
+    "limit, over the day and in its last third. The rest is in minutes. Idle time is counted "
     "before the last patient, and like overtime summed over rooms; both, and day length, are "
     "means for a day. Slots with the same keep rate are tuned with hindsight, on these very days."
 )
@@ -177,6 +177,7 @@ def learned_json(learned: Learned) -> dict[str, Any]:
     return {
         "policy": keys_of(learned.policy),
         "percentiles": list(learned.setting.percentiles),
+        "multiple_of_mean": learned.setting.multiple,
         "fitted": _score_json(evidence.fitted),
         "standard_error": round(evidence.standard_error, 6),
         "in_booked_order": _score_json(evidence.in_booked_order),

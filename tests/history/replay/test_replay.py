@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from tests.support.histories import one_day, policy, read, table
-from waitbound.history.backtesting import least_padding
+from tests.support.histories import one_day, policy, ranges, read, table
+from waitbound.history.backtesting import Options, backtest, least_padding
 from waitbound.history.past.lengths import Lengths
 from waitbound.history.replay import Timetable, baselines, replay
 from waitbound.history.replay.metrics import Score
@@ -130,3 +130,28 @@ def test_slots_fill_every_room():
         30,
     ]
     assert (baselines.bailey_welch(resolved, means).times / 60).tolist() == [0, 0, 0, 0, 10, 10]
+
+
+LATE_AND_ADDED = (
+    "day,exam,booked_start,arrived,start,duration_minutes\n"
+    "1,ct,08:00,08:12,08:20,10\n1,ct,08:10,07:50,08:10,10\n"
+    "1,ct,,07:30,08:31,40\n1,ct,08:40,08:40,09:11,10"
+)
+
+
+def test_late_patients_and_add_ons_are_played_as_they_happened_and_owed_nothing():
+    resolved = ResolvedPolicy(read(LATE_AND_ADDED), policy())
+    outcome = replay(resolved, as_booked(resolved))
+    assert (outcome.waits / 60).tolist() == [0, 8, 0, 31]
+    assert outcome.owed.tolist() == [True, False, False, True]
+    assert (outcome.kept(), outcome.idle[0] / 60) == (0.5, 11)
+
+
+def test_no_schedule_knows_of_an_add_on():
+    site = policy(exams=ranges(ct=(10, 10)), max_move_minutes=0)
+    rows = backtest(read(LATE_AND_ADDED), site, Options(paddings=(1,))).rows
+    scores = {row.schedule: row.score for row in rows}
+    assert scores["policy"] == scores["policy_in_booked_order"] == scores["as_booked"]
+    assert (scores["policy"].patients, scores["policy"].owed) == (4, 2)
+    slots = baselines.fixed_slots(ResolvedPolicy(read(LATE_AND_ADDED), site), np.array([600.0]), 1)
+    assert slots.order.tolist() == [1, 0, 3, 2]

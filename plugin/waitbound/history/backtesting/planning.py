@@ -64,7 +64,8 @@ def plan_past_days(
             rejected.append(history.days[day])
             continue
         planned.append(day)
-        order += [len(order) + int(slot.booking) for slot in plan.slots]
+        first, span = len(order), history.span(day)
+        order += [first + int(slot.booking) for slot in plan.slots]
         times += [(slot.start - opening).total_seconds() for slot in plan.slots]
         promises += [slot.guaranteed_max_wait_minutes * 60 for slot in plan.slots]
         moved += sum(slot.booked_start not in (None, slot.start) for slot in plan.slots)
@@ -72,6 +73,11 @@ def plan_past_days(
             any(i < each.position and slot.start == each.start for each in plan.breaks)
             for i, slot in enumerate(plan.slots)
         ]
+        for i in np.flatnonzero(resolved.add_on[span]).tolist():
+            order.append(first + i)
+            times.append(resolved.due[span][i])
+            ahead.append(False)
+            promises.append(resolved.limits[span][i])
     timetable = Timetable(
         np.array(order, int), np.array(times), np.array(ahead, bool), np.array(promises, float)
     )
@@ -81,11 +87,13 @@ def plan_past_days(
 def _bookings(
     resolved: ResolvedPolicy, day: int, opening: dt.datetime, lengths: Floats
 ) -> Iterator[Booking]:
-    """What was known the evening before: never a real start or length, nor who would come."""
+    """What was known the evening before: no add-on, no real length, nor who would come."""
     history, span = resolved.history, resolved.history.span(day)
     rows = history.rows[span][["exam", "category", "max_wait_minutes"]].tolist()
     known = zip(rows, resolved.booked[span].tolist(), lengths[span].tolist(), strict=True)
     for i, ((exam, category, limit), start, seconds) in enumerate(known):
+        if resolved.add_on[span.start + i]:
+            continue
         yield Booking(
             id=str(i),
             exam=history.exams[exam],

@@ -80,11 +80,11 @@ def learn(history: History, given: Policy, method: Method) -> Learned:
     in_order = Trial(trial.resolved, keep_order=True).run(setting)
     evidence = Evidence(
         fitted=Score.of(replayed, outcome),
-        standard_error=standard_error(replayed, outcome, outcome.came),
+        standard_error=standard_error(replayed, outcome, outcome.owed),
         held_out=_held_out(history, base, method),
         in_booked_order=None if method.keep_order else Score.of(replayed, in_order),
         attainable=attainable,
-        as_booked=trial.has_slack,
+        as_booked=bool(trial.resolved.stays_as_booked.any()),
     )
     policy = with_keys(base, _learned_keys(history, base, setting))
     warnings = (*history.notes, *warnings_for(history, policy, method.target, evidence))

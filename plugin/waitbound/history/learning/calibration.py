@@ -1,22 +1,33 @@
-"""Fitting the upper percentile and the reserve, by replaying past days under each candidate."""
+"""Fitting the ranges' upper ends and the reserve, by replaying past days under each candidate."""
 
 import math
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from waitbound.history.past import Floats
+from waitbound.history.past.cleaning import DAY
 from waitbound.history.past.lengths import Lengths
-from waitbound.history.replay import Replay, replay
+from waitbound.history.replay import Replay, replay, replay_punctually
 from waitbound.history.replay.resolved_policy import ResolvedPolicy
-from waitbound.history.replay.vectorized import booked_order, plan_in_booked_order, quick_plan
+from waitbound.history.replay.vectorized import (
+    booked_order,
+    plan_in_booked_order,
+    promise_what_holds,
+    quick_plan,
+)
 from waitbound.history.target import Target, least
 
 LOWER_PERCENTILE = 5.0
 PAPERS_UPPER_PERCENTILE = 90.0
 _PERCENTILES = np.concatenate([np.arange(30, 99, 0.5), np.arange(990, 1000) / 10])
+_MULTIPLES = np.arange(80, 301) / 100
 _MOST_RESERVES = 40
+_HANDICAP = 1.05
+"""On the idle time of ranges from percentiles. A mean is known better than a percentile, so its
+multiples carry over better to other days."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +38,9 @@ class Setting:
     shortest: Floats
     longest: Floats
     reserve: float
+    multiple: float | None = None
+    """If each longest time is this many times its exam's mean. The upper percentile is then the
+    share of all past exams that took no longer."""
 
 
 class Trial:
@@ -36,20 +50,19 @@ class Trial:
         self.resolved = resolved
         self._order = booked_order(resolved) if keep_order else None
         self._own_ranges = resolved.ranges(own_only=True)
-        self.has_slack = keep_order and bool(resolved.stays_as_booked.any())
-        """Whether `run` leaves patients at their booked times, and so differs from `packed`."""
 
     def run(self, setting: Setting) -> Replay:
-        """The days as the policy would plan them."""
-        if not self.has_slack:
-            return self.packed(setting)
-        return replay(self.resolved, plan_in_booked_order(self.resolved, *self._seconds(setting)))
+        """The days as the policy would plan them, with late patients and add-ons."""
+        resolved, seconds = self.resolved, self._seconds(setting)
+        if self._order is not None:
+            return replay(resolved, plan_in_booked_order(resolved, *seconds))
+        timetable = promise_what_holds(resolved, quick_plan(resolved, *seconds), *seconds[1:])
+        return replay(resolved, timetable)
 
     def packed(self, setting: Setting) -> Replay:
         """The days with everyone at their earliest safe time: the fullest that a plan can be."""
-        return replay(
-            self.resolved, quick_plan(self.resolved, *self._seconds(setting), self._order)
-        )
+        timetable = quick_plan(self.resolved, *self._seconds(setting), self._order)
+        return replay_punctually(self.resolved, timetable)
 
     def _seconds(self, setting: Setting) -> tuple[Floats, Floats, Floats]:
         exams = self.resolved.history.rows["exam"]
@@ -67,39 +80,57 @@ def at_percentiles(lengths: Lengths, lower: float, upper: float, reserve: float 
 def calibrate(trial: Trial, lengths: Lengths, target: Target) -> tuple[Setting, bool]:
     """The setting that meets the target with the least idle time, and whether any does.
 
-    Where patients stay at their booked times, the least lengthening of promises comes first.
-    Roomy bookings would keep promises under any ranges, so the target must be met on packed
-    days too. If no setting meets it, it falls to what the most cautious one reaches, and no
-    range is narrower than the paper's.
+    Roomy bookings would keep promises under any ranges, so the target must be met on packed days.
+    If no setting meets it there, it falls to what the most cautious one reaches, and no range is
+    narrower than the paper's. Days with booked times must also meet it as they happened, unless
+    no ranges can do that; and there, the shortest promises count for more than idle time.
     """
-    history, ladder = trial.resolved.history, _ladder(lengths)
-    reserves = _reserves(trial.resolved.limits)
+    history, reserves = trial.resolved.history, _reserves(trial.resolved.limits)
+    ladders = [_by_percentile(lengths), _by_multiple(lengths)]
 
     @cache
-    def outcome(step: int, reserve: float) -> tuple[float, tuple[float, float]]:
-        setting = replace(ladder[step], reserve=reserve)
+    def outcome(rung: Setting, reserve: float) -> _Outcome:
+        setting = replace(rung, reserve=reserve)
         packed = trial.packed(setting)
-        found = trial.run(setting) if trial.has_slack else packed
-        assured = min(target.assured(history, each) for each in {packed, found})
-        return assured, (float((found.promises - found.limits).sum()), float(packed.idle.mean()))
+        assured, idle = target.assured(history, packed), float(packed.idle.mean())
+        if not trial.resolved.is_booked.any():
+            return _Outcome(assured, assured, 0, idle)
+        real = trial.run(setting)
+        lengthened = float((real.promises - real.limits)[real.owed].sum())
+        return _Outcome(assured, target.assured(history, real), lengthened, idle)
 
-    best_assured = max(outcome(len(ladder) - 1, reserve)[0] for reserve in reserves)
-    needed = min(target.keep_rate, best_assured) - 1e-12
-    attainable = best_assured >= target.keep_rate - 1e-12
-    first = 0 if attainable else sum(s.percentiles[1] < PAPERS_UPPER_PERCENTILE for s in ladder)
+    rate = target.keep_rate - 1e-12
+    cautious = [outcome(ladders[0][-1], reserve) for reserve in reserves]
+    needed = min(rate, max(each.packed for each in cautious))
+    really = rate if any(min(each.packed, each.real) >= rate for each in cautious) else -math.inf
 
-    def cheapest(reserve: float) -> int:
-        return least(len(ladder), lambda i: i >= first and outcome(i, reserve)[0] >= needed)
+    def suffices(rung: Setting, reserve: float) -> bool:
+        if needed < rate and rung.percentiles[1] < PAPERS_UPPER_PERCENTILE:
+            return False
+        return outcome(rung, reserve).packed >= needed and outcome(rung, reserve).real >= really
 
-    candidates = [(cheapest(reserve), reserve) for reserve in reserves]
-    step, reserve = min(
-        (each for each in candidates if outcome(*each)[0] >= needed),
-        key=lambda each: (outcome(*each)[1], -outcome(*each)[0]),
-    )
-    return replace(ladder[step], reserve=reserve), attainable
+    def narrowest(ladder: list[Setting], reserve: float) -> Setting:
+        return ladder[least(len(ladder), lambda i: suffices(ladder[i], reserve))]
+
+    def cost(candidate: tuple[Setting, float]) -> tuple[float, float, float]:
+        found, handicap = outcome(*candidate), 1 if candidate[0].multiple else _HANDICAP
+        return found.lengthened, handicap * found.idle, -found.packed
+
+    candidates = [(narrowest(ladder, each), each) for ladder in ladders for each in reserves]
+    rung, reserve = min((each for each in candidates if suffices(*each)), key=cost)
+    return replace(rung, reserve=reserve), needed == rate
 
 
-def _ladder(lengths: Lengths) -> list[Setting]:
+class _Outcome(NamedTuple):
+    """The assured keep rates on packed and on real days, and what they cost."""
+
+    packed: float
+    real: float
+    lengthened: float
+    idle: float
+
+
+def _by_percentile(lengths: Lengths) -> list[Setting]:
     """Ever wider ranges. Whole minutes let `plan` use its rule, which needs no search."""
     shortest = (lengths.percentiles([LOWER_PERCENTILE])[0] / 60).round(1)
     longests = np.ceil(np.maximum(lengths.percentiles(_PERCENTILES) / 60, shortest) - 1e-9)
@@ -107,6 +138,19 @@ def _ladder(lengths: Lengths) -> list[Setting]:
     return [
         Setting((LOWER_PERCENTILE, float(upper)), shortest, longest, 0)
         for upper, longest in zip(_PERCENTILES[changes], longests[changes], strict=True)
+    ]
+
+
+def _by_multiple(lengths: Lengths) -> list[Setting]:
+    """Ever wider ranges, to the second. With the whole limit as reserve, they are padded slots."""
+    shortest = (lengths.percentiles([LOWER_PERCENTILE])[0] / 60).round(1)
+    longests = np.clip(_MULTIPLES[:, None] * lengths.means / 60, shortest, DAY / 60).round(2)
+    shares = (100 * lengths.share_within(60 * longests)).round(1)
+    return [
+        Setting((LOWER_PERCENTILE, share), shortest, longest, 0, multiple)
+        for multiple, share, longest in zip(
+            _MULTIPLES.tolist(), shares.tolist(), longests, strict=True
+        )
     ]
 
 

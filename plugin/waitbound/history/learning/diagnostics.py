@@ -86,7 +86,7 @@ def _about_the_rate(target: Target, evidence: Evidence) -> Iterator[str]:
 
 def _about_the_policy(history: History, policy: Policy, evidence: Evidence) -> Iterator[str]:
     replayed = {group.max_wait_minutes for group in evidence.fitted.by_limit}
-    if min(replayed) < policy.reserve_minutes:
+    if min(replayed, default=math.inf) < policy.reserve_minutes:
         yield (
             f"The reserve of {policy.reserve_minutes:g} minutes is capped for patients promised "
             f"less, down to {min(replayed):g}. The fit allows for that, at this mix of limits."

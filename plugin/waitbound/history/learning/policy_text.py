@@ -141,7 +141,13 @@ def _moves(_: Learned, keys: dict[str, Any]) -> Iterator[str]:
 def _exams(learned: Learned, keys: dict[str, Any]) -> Iterator[str]:
     history, (lower, upper) = learned.history, learned.setting.percentiles
     rounding = "" if learned.method.percentiles else ", the latter rounded up to whole minutes"
-    yield _comment(f"Percentiles {lower:g} and {upper:g} of past lengths{rounding}.")
+    if multiple := learned.setting.multiple:
+        yield _comment(
+            f"From percentile {lower:g} of past lengths to {multiple:g} times their mean, "
+            f"which covers {upper:g}% of them."
+        )
+    else:
+        yield _comment(f"Percentiles {lower:g} and {upper:g} of past lengths{rounding}.")
     yield "exams:"
     counts = {
         folded(name): len(lengths)

@@ -49,6 +49,11 @@ class Lengths:
         pooled = self._levels * self._spread.mean()
         return np.asarray(self._weights * own + (1 - self._weights) * pooled)
 
+    def share_within(self, longests: Floats) -> Floats:
+        """For each row of upper ends, one for each exam, the share of past lengths within them."""
+        counts = (np.searchsorted(own, longests[:, i], "right") for i, own in enumerate(self._own))
+        return np.asarray(sum(counts) / self.counts.sum())
+
     def draw(self, exam: int, count: int, random: np.random.Generator) -> Floats:
         """Lengths that this exam might take."""
         pooled = self._levels[exam] * random.choice(self._spread, count)

@@ -1,11 +1,13 @@
 """Running past days again, with other appointment times and the real exam lengths.
 
-Patients come on time, and the next in the planned order takes the first free room. A break starts
-when it is due or when its rooms fall free, and goes before everyone who is not due before it.
+The next patient in the planned order takes the first free room, but never before their time. One
+who really came late is as late for the new time, and joins the queue then. An add-on joins it when
+their exam really started. A break starts when it is due or when its rooms fall free, and goes
+before everyone who is not due before it.
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -35,9 +37,11 @@ class Timetable:
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """What happened, in seconds. The first five go by place in the timetable, the rest by day."""
+    """What happened, in seconds. The first six go in the order served, the rest by day."""
 
     came: Flags
+    owed: Flags
+    """Those who were owed a promise: booked, and there in time."""
     limits: Floats
     promises: Floats
     waits: Floats
@@ -53,17 +57,16 @@ class Replay:
     @cached_property
     def broken(self) -> Flags:
         """Those who waited longer than promised."""
-        return self.waits > self.promises + _ROUNDING
+        return self.owed & (self.waits > self.promises + _ROUNDING)
 
     def by_limit(self) -> dict[float, Flags]:
-        """The patients who came, for each limit."""
-        return {
-            m: self.came & (self.limits == m) for m in np.unique(self.limits[self.came]).tolist()
-        }
+        """The patients who were owed a promise, for each limit."""
+        limits = np.unique(self.limits[self.owed]).tolist()
+        return {limit: self.owed & (self.limits == limit) for limit in limits}
 
     def kept(self, among: Flags | bool = True) -> float:
-        """The share of promises kept, among the patients who came; 1 if there were none."""
-        return float(1 - (self.broken & among).sum() / max(1, (self.came & among).sum()))
+        """The share of promises kept, among those owed; 1 if there were none."""
+        return float(1 - (self.broken & among).sum() / max(1, (self.owed & among).sum()))
 
 
 def empty_rooms(resolved: ResolvedPolicy, since: Floats | float = 0) -> Floats:
@@ -85,21 +88,39 @@ def after_break(free: Floats, begins: Floats, lasts: Floats, rooms: Floats) -> F
 
 
 def replay(resolved: ResolvedPolicy, timetable: Timetable) -> Replay:
-    """What would have happened under this timetable."""
-    rows = resolved.history.rows
-    return _serve(resolved, timetable, rows["came"], rows["seconds"])
+    """What would have happened under this timetable, with late patients and add-ons."""
+    history, order = resolved.history, timetable.order
+    late, add_on = np.fmax(0, history.rows["late"]), resolved.add_on
+    if not (late.any() or add_on.any()):
+        return replay_punctually(resolved, timetable)
+    ready = np.where(add_on[order], resolved.due[order], timetable.times + late[order])
+    queue = np.lexsort((ready, history.day_of))
+    ahead = np.broadcast_to(timetable.ahead_of_break, len(order)) & (late[order] == 0)
+    promises = None if timetable.promises is None else timetable.promises[queue]
+    happened = Timetable(order[queue], ready[queue], ahead[queue], promises)
+    first = np.minimum(timetable.times, happened.times)[history.firsts]
+    outcome = _serve(resolved, happened, history.rows["came"], history.rows["seconds"], first)
+    return replace(outcome, owed=outcome.came & ((late == 0) & ~add_on)[happened.order])
+
+
+def replay_punctually(resolved: ResolvedPolicy, timetable: Timetable) -> Replay:
+    """What would have happened if everyone who came had come at their time in the timetable."""
+    rows, first = resolved.history.rows, timetable.times[resolved.history.firsts]
+    return _serve(resolved, timetable, rows["came"], rows["seconds"], first)
 
 
 def worst_waits(resolved: ResolvedPolicy, timetable: Timetable, longest: Floats) -> Floats:
-    """The wait at each place if everyone comes, and each row takes its `longest` seconds."""
-    return _serve(resolved, timetable, np.ones(len(longest), bool), longest).waits
+    """The wait at each place as a plan sees it: all who are booked come, and take their longest."""
+    first = timetable.times[resolved.history.firsts]
+    return _serve(resolved, timetable, ~resolved.add_on, longest, first).waits
 
 
-def _serve(resolved: ResolvedPolicy, timetable: Timetable, came: Flags, seconds: Floats) -> Replay:
+def _serve(
+    resolved: ResolvedPolicy, timetable: Timetable, came: Flags, seconds: Floats, first: Floats
+) -> Replay:
     history, order, times = resolved.history, timetable.order, timetable.times
     came, work = came[order], (seconds + resolved.turnaround)[order]
     ahead = np.broadcast_to(timetable.ahead_of_break, len(order))
-    first = times[history.firsts]
     free = empty_rooms(resolved, first)
     ended, paused = np.zeros_like(free) + first[:, None], np.zeros_like(free)
     untaken = np.ones(resolved.breaks.shape[:2], bool)
@@ -123,6 +144,7 @@ def _serve(resolved: ResolvedPolicy, timetable: Timetable, came: Flags, seconds:
     used = ended > first[:, None]
     return Replay(
         came=came,
+        owed=came,
         limits=resolved.limits[order],
         promises=resolved.limits[order] if timetable.promises is None else timetable.promises,
         waits=waits,

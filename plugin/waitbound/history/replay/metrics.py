@@ -38,6 +38,8 @@ class Score:
 
     days: int
     patients: int
+    owed: int
+    """Those of them who were booked and punctual, and so were owed a promise."""
     kept: float
     """The share of promises kept. A relaxed promise is longer than the patient's limit."""
     kept_last_third: float
@@ -60,14 +62,15 @@ class Score:
         waits = waits if len(waits) else np.zeros(1)
         last_third = 3 * history.positions + 1 >= 2 * history.sizes[history.day_of]
         reached = np.searchsorted(waits, np.arange(LONGEST_WAIT_CHARTED + 1) + 1e-9)
-        groups = replay.by_limit()
+        groups, owed = replay.by_limit(), replay.owed
         return cls(
             days=len(history.days),
             patients=int(came.sum()),
+            owed=int(owed.sum()),
             kept=replay.kept(),
             kept_last_third=replay.kept(last_third),
             within_limit=replace(replay, promises=replay.limits).kept(),
-            mean_promise_minutes=float(replay.promises[came].sum() / max(1, came.sum()) / 60),
+            mean_promise_minutes=float(replay.promises[owed].sum() / max(1, owed.sum()) / 60),
             mean_wait_minutes=float(waits.mean()),
             p99_wait_minutes=float(np.percentile(waits, 99)),
             idle_minutes=float(replay.idle.mean() / 60),
@@ -86,8 +89,10 @@ def _by_position(history: History, replay: Replay) -> tuple[Position, ...]:
     def mean(values: NDArray[np.floating]) -> list[float]:
         return list((np.bincount(positions, values[replay.came]) / np.maximum(1, counts)).tolist())
 
-    figures = (1.0 - replay.broken, replay.waits / 60, replay.gaps / 60)
-    columns = zip(counts.tolist(), *map(mean, figures), strict=True)
+    owed = np.bincount(positions, replay.owed[replay.came])
+    kept = 1 - np.bincount(positions, replay.broken[replay.came]) / np.maximum(1, owed)
+    figures = kept.tolist(), mean(replay.waits / 60), mean(replay.gaps / 60)
+    columns = zip(counts.tolist(), *figures, strict=True)
     return tuple(Position(i + 1, *each) for i, each in enumerate(columns) if each[0])
 
 

@@ -33,6 +33,13 @@ class ResolvedPolicy:
         """The days that have booked times."""
         self.stays_as_booked = self.is_booked & (self._by_day(_limits_moves) > 0)
         """Those of them on which the planner moves few patients, or none."""
+        self.add_on = self.is_booked[history.day_of] & np.isnan(self.booked)
+        """The rows that such a day took on without a booking, and that no plan knew of."""
+        started = self.from_opening(history.rows["start"])
+        self.due = np.nan_to_num(history.filled(np.where(self.add_on, started, self.booked)))
+        """The booked time. For an add-on its real start, or else the time of the row before."""
+        earlier = self._by_day(_most_earlier)[history.day_of]
+        self.earliest = np.fmax(0, self.booked - earlier)
         self.turnaround = self._by_day(lambda site: site.turnaround_minutes * 60)[history.day_of]
         self.overtime_cost = self._by_day(lambda site: site.overtime_cost)[history.day_of]
         self.limits = self._limits()
@@ -87,7 +94,7 @@ class ResolvedPolicy:
     def paced(self, shortest: Floats, longest: Floats) -> tuple[Floats, Floats]:
         """From each row's range in minutes, its seconds at the day's pace, as `plan` has them."""
         longest = np.where(self.pace == 1, longest, np.ceil((longest * self.pace).round(6)))
-        return np.floor((shortest * self.pace * 60).round(6)), longest * 60
+        return np.floor((shortest * self.pace * 60).round(6)), np.ceil((longest * 60).round(6))
 
     def reserves(self, general: float) -> Floats:
         """Each row's reserve in seconds, if the general policy's were this many minutes."""
@@ -132,6 +139,11 @@ class ResolvedPolicy:
 
 def _limits_moves(site: Policy) -> bool:
     return site.objective == "fewest_moves" or site.max_moves is not None
+
+
+def _most_earlier(site: Policy) -> float:
+    given = (site.max_earlier_minutes, site.max_move_minutes)
+    return next((60 * minutes for minutes in given if minutes is not None), np.inf)
 
 
 def _seconds(time: dt.time) -> float:

@@ -15,35 +15,28 @@ from waitbound.history.replay.resolved_policy import ResolvedPolicy
 
 
 def booked_order(resolved: ResolvedPolicy) -> Ints:
-    """By booked time. A patient without one stays behind the patient served before."""
-    history = resolved.history
-    filled = history.filled(resolved.booked)
-    return np.lexsort((np.nan_to_num(filled, nan=-np.inf), history.day_of))
+    """By booked time, or else as served. Add-ons come last, so that they take nobody's slot."""
+    return np.lexsort((resolved.due, resolved.add_on, resolved.history.day_of))
 
 
 def as_booked(resolved: ResolvedPolicy) -> Timetable:
-    """The booked times. A patient without one, such as a walk-in, is due when really started."""
-    history = resolved.history
-    booked, started = resolved.booked, resolved.from_opening(history.rows["start"])
-    order = booked_order(resolved)
-    times = np.where(np.isnan(booked), started, booked)[order]
-    times = np.nan_to_num(history.filled(times))
-    by_time = np.lexsort((times, history.day_of))
-    return Timetable(order[by_time], times[by_time])
+    """The booked times. On a day without any, patients are due when they really started."""
+    history, order = resolved.history, booked_order(resolved)
+    started = np.nan_to_num(history.filled(resolved.from_opening(history.rows["start"])))
+    times = np.where(resolved.is_booked[history.day_of], resolved.due, started)
+    return Timetable(order, times[order])
 
 
 def plan_in_booked_order(
     resolved: ResolvedPolicy, shortest: Floats, longest: Floats, reserve: Floats
 ) -> Timetable:
     """The earliest safe times; or where the policy spares moves, what holds as booked."""
-    stays = resolved.stays_as_booked[resolved.history.day_of]
-    packed = quick_plan(resolved, shortest, longest, reserve, booked_order(resolved))
-    if not stays.any():
-        return packed
-    booked = as_booked(resolved)
-    order = np.where(stays, booked.order, packed.order)
-    timetable = Timetable(order, np.where(stays, booked.times, packed.times))
-    return promise_what_holds(resolved, timetable, longest, reserve)
+    stays, booked = resolved.stays_as_booked[resolved.history.day_of], as_booked(resolved)
+    times = booked.times
+    if not stays.all():
+        moved = quick_plan(resolved, shortest, longest, reserve, booked.order, resolved.earliest)
+        times = np.where(stays, times, moved.times)
+    return promise_what_holds(resolved, Timetable(booked.order, times), longest, reserve)
 
 
 def quick_plan(
@@ -52,13 +45,14 @@ def quick_plan(
     longest: Floats,
     reserve: Floats,
     order: Ints | None = None,
+    earliest: Floats | None = None,
 ) -> Timetable:
     """The earliest safe times. Without an `order`, narrow ranges and short limits go first."""
     history = resolved.history
     allowed = np.maximum(0, resolved.limits - reserve)
     if order is None:
         key = longest - shortest + (1 + resolved.overtime_cost) * allowed
-        order = np.lexsort((key.round(3), history.day_of))
+        order = np.lexsort((key.round(3), resolved.add_on, history.day_of))
     shortest, longest = ((each + resolved.turnaround)[order] for each in (shortest, longest))
     allowed = allowed[order]
     times, floor = np.zeros(len(order)), np.zeros(len(history.days))
@@ -71,6 +65,8 @@ def quick_plan(
         return resolved.round_up(safe, days)
 
     for days, places in history.columns:
+        if earliest is not None:
+            floor[days] = np.maximum(floor[days], earliest[order[places]])
         safe = earliest_safe(days, places)
         for k in range(resolved.breaks.shape[1]):
             begins, lasts, slip, rooms = resolved.breaks[days, k].T

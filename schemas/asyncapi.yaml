@@ -213,6 +213,9 @@ components:
               move_reason: null
               room: null
               follows: null
+              lead_minutes: null
+              told_start: null
+              told_max_wait_minutes: null
             - booking: A1
               patient: P1
               start: '2027-01-12T08:06:00+01:00'
@@ -230,6 +233,9 @@ components:
               move_reason: null
               room: null
               follows: null
+              lead_minutes: null
+              told_start: null
+              told_max_wait_minutes: null
             moves: []
             breaks: []
             worst_case_cost: 14
@@ -317,6 +323,9 @@ components:
               move_reason: null
               room: null
               follows: null
+              lead_minutes: null
+              told_start: null
+              told_max_wait_minutes: null
             - booking: A1
               patient: P1
               start: '2027-01-12T08:06:00+01:00'
@@ -334,6 +343,9 @@ components:
               move_reason: null
               room: null
               follows: null
+              lead_minutes: null
+              told_start: null
+              told_max_wait_minutes: null
             moves: []
             breaks: []
             worst_case_cost: 14
@@ -423,11 +435,13 @@ components:
               reason: rejected
               booked_start: '2027-01-12T08:00:00+01:00'
               language: en
+              told_start: null
             - booking: A2
               patient: P2
               reason: rejected
               booked_start: '2027-01-12T08:00:00+01:00'
               language: en
+              told_start: null
             warnings: []
             reason: 'No order of the day keeps every limit. These cannot all be served
               in time: A2 (pinned at 08:00, takes up to 14 minutes, may wait 5) and
@@ -496,13 +510,14 @@ components:
             message: Your appointment is on Tuesday, 12 January 2027 at 08:00. If
               you arrive on time, you will wait no longer than 30 minutes.
             ics: "BEGIN:VCALENDAR\r\nVERSION:2.0\r\nPRODID:-//waitbound//waitbound//EN\r\
-              \nMETHOD:PUBLISH\r\nBEGIN:VEVENT\r\nUID:ae7e6f9976f6f15584744d78f37a2b4b@waitbound\r\
-              \nSEQUENCE:0\r\nDTSTAMP:20270111T000001Z\r\nDTSTART:20270112T070000Z\r\
+              \nBEGIN:VEVENT\r\nUID:ae7e6f9976f6f15584744d78f37a2b4b@waitbound\r\n\
+              SEQUENCE:0\r\nDTSTAMP:20270111T000001Z\r\nDTSTART:20270112T070000Z\r\
               \nDTEND:20270112T071400Z\r\nSUMMARY:Your appointment on Tuesday\\, 12\
               \ January 2027\r\nDESCRIPTION:Your appointment is on Tuesday\\, 12 January\
               \ 2027 at 08:00. If y\r\n ou arrive on time\\, you will wait no longer\
               \ than 30 minutes.\r\nSTATUS:CONFIRMED\r\nCLASS:PRIVATE\r\nEND:VEVENT\r\
               \nEND:VCALENDAR\r\n"
+            promised: null
             start: '2027-01-12T08:00:00+01:00'
             end: '2027-01-12T08:14:00+01:00'
             guaranteed_max_wait_minutes: 30
@@ -564,14 +579,17 @@ components:
               We are sorry that we can no longer promise how long you will wait. This
               replaces any earlier message about it.
             ics: "BEGIN:VCALENDAR\r\nVERSION:2.0\r\nPRODID:-//waitbound//waitbound//EN\r\
-              \nMETHOD:PUBLISH\r\nBEGIN:VEVENT\r\nUID:b2cffa3ab7b30af2369098ba1fd84818@waitbound\r\
-              \nSEQUENCE:1\r\nDTSTAMP:20270111T000002Z\r\nDTSTART:20270112T070000Z\r\
+              \nBEGIN:VEVENT\r\nUID:b2cffa3ab7b30af2369098ba1fd84818@waitbound\r\n\
+              SEQUENCE:1\r\nDTSTAMP:20270111T000002Z\r\nDTSTART:20270112T070000Z\r\
               \nSUMMARY:Your appointment on Tuesday\\, 12 January 2027\r\nDESCRIPTION:Your\
               \ appointment on Tuesday\\, 12 January 2027 at 08:00 still st\r\n ands.\
               \ We are sorry that we can no longer promise how long you will wait.\
               \ T\r\n his replaces any earlier message about it.\r\nSTATUS:CONFIRMED\r\
               \nCLASS:PRIVATE\r\nEND:VEVENT\r\nEND:VCALENDAR\r\n"
+            promised: []
             reason: rejected
+            start: '2027-01-12T08:00:00+01:00'
+            time_changed: false
     dead-letter:
       summary: 'A record that could not be served: its key and value as received.'
       contentType: application/octet-stream

@@ -4,9 +4,9 @@ import os
 import shutil
 from pathlib import Path
 
-from tests.support.scripted_adapter import CONTENT_TYPE
 from tests.support.events import day, event
 from tests.support.kafka.waiting import until
+from tests.support.scripted_adapter import CONTENT_TYPE
 
 
 def install_adapter(directory):

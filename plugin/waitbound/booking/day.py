@@ -16,6 +16,7 @@ from waitbound.booking.parsing.fields import (
     Count,
     Date,
     Factor,
+    Figure,
     GridMinutes,
     Message,
     Minutes,
@@ -31,9 +32,18 @@ from waitbound.booking.parsing.status import classify_status
 from waitbound.booking.plan import Skipped
 from waitbound.model import IdleShape
 
-__all__ = ["MAX_BREAKS", "Booking", "Break", "Day", "Moment", "NoShowCount"]
+__all__ = ["MAX_BREAKS", "Booking", "Break", "Day", "Moment", "NoShowCount", "Told"]
 
 MAX_BREAKS = 50
+
+
+class Told(Message):
+    """What a patient last heard about their appointment."""
+
+    start: Moment
+    """The time that they were told."""
+    max_wait_minutes: Annotated[Figure, Field(ge=0)] | None = None
+    """The wait that they were promised, if they were."""
 
 
 class Booking(Message):
@@ -73,6 +83,13 @@ class Booking(Message):
     """False for someone who always comes. True unless the category says otherwise."""
     category: Name | None = None
     """An entry of the policy's `categories`."""
+    told: Told | None = None
+    """What the patient last heard. With a promise, the booking stays, and hears only of changes."""
+
+    @property
+    def is_promised(self) -> bool:
+        """Whether the patient is known to hold a promise."""
+        return self.told is not None and self.told.max_wait_minutes is not None
 
     @model_validator(mode="wrap")
     @classmethod
@@ -177,6 +194,8 @@ class Day(Message):
     """The language for bookings that name none."""
     server_ids: ServerIds | None = None
     """Which of `booking` and `patient` are ids on a FHIR server, and not identifiers."""
+    told_complete: bool = False
+    """True if every booking whose patient was told anything carries `told`."""
     bookings: tuple[Booking, ...] = Field(default=(), json_schema_extra={"maxItems": MAX_BOOKINGS})
     """Every booking of the day, cancelled ones too, so that their promises can be withdrawn."""
 

@@ -1,9 +1,7 @@
 """What one patient is told."""
 
-from typing import Literal
-
 from waitbound.booking.parsing.fields import Count, Date, Figure, Message, ServerIds, Timestamp
-from waitbound.booking.plan import Document
+from waitbound.booking.plan import Document, WithdrawalReason
 
 
 class Notification(Message):
@@ -31,6 +29,8 @@ class Notification(Message):
     """Plain text for the patient."""
     ics: str | None = None
     """An iCalendar attachment. Its UID stays the same, and its SEQUENCE rises with the revision."""
+    promised: tuple[str, ...] | None = None
+    """After revision 1: every booking that holds a promise in this revision, told now or before."""
 
 
 class WaitGuarantee(Notification):
@@ -43,7 +43,7 @@ class WaitGuarantee(Notification):
     guaranteed_max_wait_minutes: Figure
     """The promise: the exam starts at most this long after `start`."""
     time_changed: bool = False
-    """Whether `start` differs from `booked_start`."""
+    """Whether `start` differs from the time last told, or else from `booked_start`."""
     server_ids: ServerIds | None = None
     """Which of `booking` and `patient` are ids on a FHIR server, and not identifiers."""
     document: Document | None = None
@@ -53,5 +53,9 @@ class WaitGuarantee(Notification):
 class Withdrawal(Notification):
     """An earlier promise no longer holds."""
 
-    reason: Literal["cancelled", "rejected"]
-    """The booking was cancelled; or the revision has no plan, and the booked time stands."""
+    reason: WithdrawalReason
+    """It was cancelled; it has left the day; or the day has no plan, and its time stands."""
+    start: Timestamp | None = None
+    """The time that was given up; or, for a day without a plan, the time that stands."""
+    time_changed: bool = False
+    """Whether the appointment stands, at another time than the patient was last told."""

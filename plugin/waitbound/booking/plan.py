@@ -17,6 +17,8 @@ from waitbound.booking.parsing.fields import (
     ZoneName,
 )
 
+WithdrawalReason = Literal["cancelled", "moved", "rejected"]
+
 
 class Document(Message):
     """Text in a hospital's own format."""
@@ -73,6 +75,23 @@ class Slot(Message):
     """With several rooms: the one, from 1, that is free first if all exams take their longest."""
     follows: str | None = None
     """For a later exam of one visit: the id of the visit's first booking."""
+    lead_minutes: Figure | None = None
+    """How long after `start` the exam itself is due. Waits and the promise count from then."""
+    told_start: Timestamp | None = None
+    """The time that the patient last heard, if the booking said."""
+    told_max_wait_minutes: Figure | None = None
+    """The promise that they last heard, if any."""
+
+    @property
+    def time_changed(self) -> bool:
+        """Whether `start` is news to the patient."""
+        return _differ(self.start, self.told_start) if self.told_start else self.moved
+
+    @property
+    def already_told(self) -> bool:
+        """Whether the patient has heard this very time and promise."""
+        same_promise = self.told_max_wait_minutes == self.guaranteed_max_wait_minutes
+        return same_promise and not self.time_changed
 
     @property
     def moved(self) -> bool:
@@ -109,18 +128,29 @@ class BookedFigures(Message):
 
 
 class Withdrawn(Message):
-    """A booking whose promise from an earlier revision no longer holds."""
+    """A booking that has lost an earlier promise, or has a new time but no plan."""
 
     booking: str
     """The booking's id."""
     patient: str | None = None
     """The booking's patient."""
-    reason: Literal["cancelled", "rejected"]
-    """The booking was cancelled; or the revision has no plan, and the booked time stands."""
+    reason: WithdrawalReason
+    """It was cancelled; it has left the day; or the day has no plan, and its time stands."""
     booked_start: Timestamp | None = None
     """The time that the booking carried."""
     language: str | None = None
     """The language of the patient's messages."""
+    told_start: Timestamp | None = None
+    """The time that the patient last heard, if the booking said."""
+
+    @property
+    def time_changed(self) -> bool:
+        """Whether the appointment stands, at another time than the patient knows."""
+        return self.reason == "rejected" and _differ(self.booked_start, self.told_start)
+
+
+def _differ(one: dt.datetime | None, other: dt.datetime | None) -> bool:
+    return bool(one and other and one.timestamp() // 60 != other.timestamp() // 60)
 
 
 class Plan(Message):

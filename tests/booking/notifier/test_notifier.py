@@ -120,7 +120,7 @@ def test_a_calendar_entry_keeps_its_uid_and_raises_its_sequence_until_it_is_canc
     assert events[0].DTSTAMP < events[1].DTSTAMP < events[2].DTSTAMP
     assert events[1].start == dt.datetime(2027, 1, 12, 9, tzinfo=dt.UTC)
     assert events[1].duration == dt.timedelta(minutes=10)
-    assert Calendar.from_ical(sent[2].ics)["METHOD"] == "CANCEL"
+    assert "STATUS:CANCELLED" in sent[2].ics
 
 
 def test_any_text_stays_text_in_a_calendar_entry():

@@ -5,6 +5,7 @@ import pytest
 import yaml
 from pydantic import BaseModel
 
+from tests.support import days
 from waitbound.booking import day, notification, plan, policy
 from waitbound.booking.errors import InputError
 from waitbound.booking.policy import Policy, load_policy
@@ -118,3 +119,30 @@ def test_every_field_is_described_for_the_schemas_and_for_commented_policies(mod
 def test_pasted_spaces_and_decomposed_accents_change_nothing(load):
     found = load("resources:\n\xa0\xa0Ro\u0308ntgen:\xa0{max_wait_minutes: 5}")
     assert found.for_resource("Röntgen").max_wait_minutes == 5
+
+
+def test_a_resources_entries_replace_the_general_ones_in_any_spelling():
+    given = {
+        "exams": {"MR-KNEE": {"shortest_minutes": 5, "longest_minutes": 9}},
+        "categories": {"Child": {"max_wait_minutes": 5, "pinned": True}},
+        "statuses": {"On Hold": "skipped", "FIX": "booked"},
+        "resources": {
+            "MR": {
+                "exams": {"mr-knee": {"shortest_minutes": 30, "longest_minutes": 40}},
+                "categories": {"CHILD": {"max_wait_minutes": 10}},
+                "statuses": {"on-hold": "booked"},
+            }
+        },
+    }
+    site = policy.Policy.model_validate(given).for_resource("mr")
+    assert policy.look_up(site.exams, "MR-KNEE").longest_minutes == 40
+    assert site.categories == {"Child": policy.Category(max_wait_minutes=10, pinned=True)}
+    assert site.statuses == {"on-hold": "booked", "FIX": "booked"}
+
+
+def test_a_categorys_null_means_no_limit_and_a_key_left_out_does_not():
+    categories = {"free": {"max_move_minutes": None}, "plain": {"may_miss": False}}
+    written = policy.Policy(categories=categories).model_dump(mode="json")["categories"]
+    for name, rejected in (("free", False), ("plain", True)):
+        given = days.day(days.booking("A", "09:00", category=name, earliest="11:00"))
+        assert days.planned(given, categories=written).rejected == rejected

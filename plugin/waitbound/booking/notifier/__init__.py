@@ -26,7 +26,8 @@ def notifications_for(plan: Plan, policy: Policy) -> list[WaitGuarantee | Withdr
         policy: The site's rules, for the languages, the wording and the attachments.
 
     Returns:
-        A withdrawal for each promise that the plan voids, then a guarantee for each slot.
+        A withdrawal for each promise that the plan voids, then a guarantee for each slot whose
+        patient has not been told that very time and promise.
 
     Raises:
         InputError: If the adapter that `notifications.format` names cannot be loaded.
@@ -38,7 +39,8 @@ def notifications_for(plan: Plan, policy: Policy) -> list[WaitGuarantee | Withdr
         'Your appointment on Tuesday, 12 January 2027'
     """
     writer = _Writer(plan, policy)
-    return [*map(writer.withdrawal, plan.withdrawn), *map(writer.guarantee, plan.slots)]
+    news = (slot for slot in plan.slots if not slot.already_told)
+    return [*map(writer.withdrawal, plan.withdrawn), *map(writer.guarantee, news)]
 
 
 class Due(NamedTuple):
@@ -69,10 +71,8 @@ def notifications_due(
 
 def _appointment(notification: WaitGuarantee | Withdrawal, plan: Plan) -> dt.datetime:
     """When it is. A booking without a time has passed only when its day has."""
-    if isinstance(notification, WaitGuarantee):
-        return notification.start
     midnight = clock.on_date(plan.date, clock.END_OF_DAY).replace(tzinfo=clock.zone(plan.timezone))
-    return notification.booked_start or plan.closes or midnight
+    return notification.start or plan.closes or midnight
 
 
 def message_for(slot: Slot, plan: Plan, policy: Policy) -> str:
@@ -94,7 +94,7 @@ class _Writer:
             start=self._local(slot.start),
             end=self._local(slot.end),
             guaranteed_max_wait_minutes=slot.guaranteed_max_wait_minutes,
-            time_changed=slot.moved,
+            time_changed=slot.time_changed,
             server_ids=self._plan.server_ids,
         )
         if self._settings.format is None:
@@ -103,10 +103,21 @@ class _Writer:
         return guarantee.model_copy(update={"document": writer.notification(guarantee, self._site)})
 
     def withdrawal(self, voided: Withdrawn) -> Withdrawal:
-        kind = "cancelled" if voided.reason == "cancelled" else "withdrawn"
-        variables = self._variables(kind, voided, voided.booked_start)
-        fields = self._fields(kind, voided, variables, voided.booked_start)
-        return Withdrawal(**fields, reason=voided.reason)
+        if voided.reason == "rejected":
+            kind, start = "retimed" if voided.time_changed else "withdrawn", voided.booked_start
+        else:
+            kind, start = voided.reason, voided.told_start or voided.booked_start
+        if not self._settings.template(self.language(voided), kind):
+            # The language's other templates would say something false.
+            spoken = self._settings.template(self._site.language, kind)
+            voided = voided.model_copy(update={"language": self._site.language if spoken else "en"})
+        variables = self._variables(kind, voided, start) | {"time_changed": voided.time_changed}
+        return Withdrawal(
+            **self._fields(kind, voided, variables, start),
+            reason=voided.reason,
+            start=start and self._local(start),
+            time_changed=voided.time_changed,
+        )
 
     def language(self, whom: Slot | Withdrawn) -> str:
         """The one asked for if it has templates, or else the site's."""
@@ -125,12 +136,14 @@ class _Writer:
 
     def slot_variables(self, slot: Slot) -> _Variables:
         language, promise = self.language(slot), plain_number(slot.guaranteed_max_wait_minutes)
-        start_by = self._local(slot.start) + dt.timedelta(minutes=math.ceil(promise))
+        due = self._local(slot.start + dt.timedelta(minutes=slot.lead_minutes or 0))
+        start_by = due + dt.timedelta(minutes=math.ceil(promise))
         return self._variables("guarantee", slot, slot.start) | {
             "max_wait_minutes": promise,
             "max_wait": minutes_in(language, promise),
             "start_by": time_in(language, self._local(start_by), self._zone),
-            "time_changed": slot.moved,
+            "time_changed": slot.time_changed,
+            "exam_time": time_in(language, due, self._zone) if slot.lead_minutes else "",
             "follows": slot.follows is not None,
             "exam": slot.exam or "",
         }
@@ -150,7 +163,7 @@ class _Writer:
             "booking": whom.booking,
             "patient": whom.patient or "",
         }
-        for prefix, moment in (("", start), ("booked_", whom.booked_start)):
+        for prefix, moment in (("", start), ("booked_", whom.told_start or whom.booked_start)):
             if moment:
                 local = self._local(moment)
                 found[f"{prefix}date"] = date_in(language, local.date())
@@ -169,7 +182,8 @@ class _Writer:
         plan, language = self._plan, self.language(whom)
         subject, message = (self.text(name, language, variables) for name in ("subject", kind))
         # After a rejection the appointment stands, so its entry is replaced and not cancelled.
-        entry = CalendarEntry(whom.booking, subject, message, start, end, kind == "cancelled")
+        gone = kind in ("cancelled", "moved")
+        entry = CalendarEntry(whom.booking, subject, message, start, end, gone)
         return {
             "plan_id": plan.plan_id,
             "revision": plan.revision,
@@ -178,6 +192,7 @@ class _Writer:
             "booking": whom.booking,
             "patient": whom.patient,
             "booked_start": whom.booked_start and self._local(whom.booked_start),
+            "promised": [slot.booking for slot in plan.slots] if plan.revision > 1 else None,
             "language": language,
             "subject": subject,
             "message": message,

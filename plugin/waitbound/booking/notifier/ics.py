@@ -38,7 +38,8 @@ def to_ics(entry: CalendarEntry, plan: Plan, settings: NotificationPolicy) -> st
         "BEGIN:VCALENDAR",
         "VERSION:2.0",
         "PRODID:-//waitbound//waitbound//EN",
-        f"METHOD:{'CANCEL' if entry.cancelled else 'PUBLISH'}",
+        # RFC 5546 allows a method only with an organizer.
+        settings.organizer and f"METHOD:{'CANCEL' if entry.cancelled else 'PUBLISH'}",
         "BEGIN:VEVENT",
         f"UID:{hashlib.sha256(name.encode()).hexdigest()[:32]}@waitbound",
         f"SEQUENCE:{plan.revision - 1}",

@@ -10,7 +10,7 @@ from waitbound.booking.parsing.names import folded
 StatusClass = Literal["booked", "cancelled", "skipped"]
 """Planned; left out, with its promise withdrawn; or just left out."""
 
-Meaning = Literal["booked", "arrived", "cancelled", "skipped", "blocked"]
+Meaning = Literal["booked", "arrived", "cancelled", "moved", "skipped", "blocked"]
 """What a site's own word can stand for. `arrived` is booked, and here already or seen."""
 
 UNKNOWN_STATUS = "is not a known status; say what it means under the policy's statuses"
@@ -23,15 +23,17 @@ _WORDS: dict[Meaning, str] = {
     "arrived": "arrived checkedin started inprogress fulfilled complete completed",
     "cancelled": "cancelled canceled cancel deleted discontinued dc enteredinerror "
     "storniert abgesagt gelöscht",
-    "skipped": "noshow missed dna didnotattend waitlist waitlisted waitinglist proposed moved "
+    "skipped": "noshow missed dna didnotattend waitlist waitlisted waitinglist proposed "
     "tentative requested nichterschienen warteliste",
+    "moved": "moved",
     "blocked": "blocked busyunavailable gesperrt",
 }
 _MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
 
 
 @lru_cache(maxsize=256)
-def _bare(status: str) -> str:
+def bare(status: str) -> str:
+    """A status word without its case, spaces, hyphens and underscores."""
     return re.sub(r"[\s_-]", "", folded(status))
 
 
@@ -43,7 +45,7 @@ def classify_status(
     `site_words` is the policy's `statuses`, which come before the built-in ones.
     """
     meaning = _meaning(status, site_words)
-    if meaning == "blocked":
+    if meaning in ("blocked", "moved"):
         return "skipped"
     return "booked" if meaning == "arrived" else meaning
 
@@ -53,14 +55,19 @@ def is_blocked(status: str, site_words: Mapping[str, Meaning] | None = None) -> 
     return _meaning(status, site_words) == "blocked"
 
 
+def has_left(status: str, site_words: Mapping[str, Meaning] | None = None) -> bool:
+    """Whether the status says that the booking is now on another date or resource."""
+    return _meaning(status, site_words) == "moved"
+
+
 def has_arrived(status: str, site_words: Mapping[str, Meaning] | None = None) -> bool:
     """Whether the status says that the patient has arrived, begun or finished."""
     return "arrived" in (_meaning(status, site_words), _meaning(status, None))
 
 
 def _meaning(status: str, site_words: Mapping[str, Meaning] | None) -> Meaning | None:
-    word = _bare(status)
+    word = bare(status)
     for own, meaning in (site_words or {}).items():
-        if _bare(own) == word:
+        if bare(own) == word:
             return meaning
     return _MEANINGS.get(word)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from waitbound.booking.day import Day
-from waitbound.booking.plan import Plan, Skipped, Withdrawn, plan_id_of
+from waitbound.booking.plan import Plan, Skipped, plan_id_of
 from waitbound.booking.planner.bookings import faults_of
 from waitbound.booking.planner.breaks import clear_of_breaks
 from waitbound.booking.planner.languages import Languages
@@ -18,6 +18,7 @@ from waitbound.booking.planner.slots import (
     slots_and_breaks,
 )
 from waitbound.booking.planner.solving import Budget, SolvedDay, solve_day
+from waitbound.booking.planner.withdrawals import withdrawals
 from waitbound.booking.policy import Policy
 from waitbound.model import Result, worst_overtime
 from waitbound.solvers.timing import is_valid
@@ -66,7 +67,7 @@ def plan_day(
         outcome, own_warnings = _rejected(problem, solved, budget), []
     if outcome.get("relaxed", True):
         outcome["take_off"] = take_off(problem, policy, budget)
-    withdrawn = _withdrawn(problem, languages, rejected=not solved.result.has_schedule)
+    withdrawn = withdrawals(problem, languages, rejected=not solved.result.has_schedule)
     plan = Plan(
         plan_id="unhashed",
         resource=day.resource,
@@ -133,28 +134,3 @@ def _rejected(problem: Problem, solved: SolvedDay, budget: Budget) -> dict[str, 
     else:
         rejection = no_schedule_fits(problem, budget, proven=solved.result.status == "infeasible")
     return {**rejection._asdict(), "booked": as_booked(problem).figures}
-
-
-def _withdrawn(problem: Problem, languages: Languages, *, rejected: bool) -> tuple[Withdrawn, ...]:
-    """The promises of earlier revisions that no longer hold."""
-    if problem.day.revision == 1:
-        return ()
-    voided = {
-        entry.booking.id: (entry.booking, entry.start, "cancelled")
-        for entry in problem.inactive
-        if entry.status == "cancelled"
-    }
-    for visit in (part.alone for each in problem.visits for part in each.parts):
-        voided.pop(visit.booking.id, None)  # cancelled, and then booked again under the same id
-        if rejected:
-            voided[visit.booking.id] = (visit.booking, visit.booked, "rejected")
-    return tuple(
-        Withdrawn(
-            booking=booking.id,
-            patient=booking.patient,
-            reason="cancelled" if reason == "cancelled" else "rejected",
-            booked_start=None if start is None else problem.hours.local(start),
-            language=languages.of(booking),
-        )
-        for booking, start, reason in voided.values()
-    )

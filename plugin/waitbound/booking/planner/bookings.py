@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from waitbound.booking.day import Booking, Day
+from waitbound.booking.day import Booking, Day, Moment
 from waitbound.booking.errors import InputError
 from waitbound.booking.parsing.status import UNKNOWN_STATUS, StatusClass, classify_status
 from waitbound.booking.plan import Skipped
@@ -27,6 +27,7 @@ class ListedBooking:
     start: int | None = None
     earliest: int | None = None
     latest: int | None = None
+    told: int | None = None
 
     @property
     def skipped(self) -> Skipped:
@@ -52,7 +53,9 @@ def split_by_status(
             raise InputError(UNKNOWN_STATUS, f"bookings[{index}].status", detail)
         entry = ListedBooking(booking, index, status)
         if hours:
-            times = (_instant(entry, field, hours) for field in TIME_FIELDS)
+            given = {field: getattr(booking, field) for field in TIME_FIELDS}
+            given["told.start"] = booking.told and booking.told.start
+            times = (_instant(entry, field, moment, hours) for field, moment in given.items())
             entry = ListedBooking(booking, index, status, *times)
         if status != "booked":
             inactive.append(entry)
@@ -61,8 +64,8 @@ def split_by_status(
     return list(active.values()), inactive
 
 
-def _instant(entry: ListedBooking, field: str, hours: Hours) -> int | None:
-    if (moment := getattr(entry.booking, field)) is None:
+def _instant(entry: ListedBooking, field: str, moment: Moment | None, hours: Hours) -> int | None:
+    if moment is None:
         return None
     try:
         instant = hours.booking_time(moment)

@@ -57,7 +57,9 @@ def _out_of_bounds(problem: Problem, visit: Visit, index: int, booked: int) -> s
     if visit.may_stay:
         return None
     instant, spell = problem.origin + booked, problem.hours.spell
-    subject = f"The booked time, {spell(instant)}, is"
+    subject = f"The booked time, {spell(instant - visit.lead)}, is"
+    if problem.rules and any(a <= booked < b for a, b in problem.rules.booked[index].closed):
+        return f"{subject} not free: the exam would fall into a break or blocked time."
     if instant < visit.earliest.instant:
         return f"{subject} before {visit.earliest.source}, {spell(visit.earliest.instant)}."
     if visit.latest and instant > visit.latest.instant:
@@ -80,7 +82,10 @@ def _longer_wait(problem: Problem, schedule: Schedule, index: int, booked: int) 
     harm, wait, who = min(map(worst_harm, with_time(schedule, index, booked)))
     if harm <= 0:
         return None
-    at, job = f"At {spell(problem.origin + booked)},", problem.jobs[who]
+    at, job = (
+        f"At {spell(problem.origin + booked - problem.visits[index].lead)},",
+        problem.jobs[who],
+    )
     if isinstance(job, BreakInterval):
         return f"{at} this exam could delay the break or blocked time at {spell(job.start)}."
     length = counted(-(-(wait + job.reserve) // 60), "minute")

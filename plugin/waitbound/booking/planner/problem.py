@@ -32,6 +32,8 @@ class BreakInterval(NamedTuple):
     slip: int
     all_rooms: bool = True
     """False for blocked time that takes one of several rooms."""
+    blocked: bool = False
+    """The booking system holds this time, so no moved booking may even reach into it."""
 
 
 Job = Visit | BreakInterval
@@ -138,10 +140,11 @@ def _move_rules(
     site: Policy, jobs: tuple[Job, ...], instance: Instance, origin: int
 ) -> MoveRules | None:
     any_booked = any(isinstance(job, Visit) and job.booked is not None for job in jobs)
-    if site.rooms == 1 and not (any_booked and limits_moves(site)):
+    pauses = [job for job in jobs if isinstance(job, BreakInterval)]
+    blocks = [(p.start - origin, p.end - origin) for p in pauses if p.blocked and p.all_rooms]
+    if site.rooms == 1 and not (any_booked and (limits_moves(site) or blocks)):
         return None
     fewest = site.objective == "fewest_moves"
-    pauses = [job for job in jobs if isinstance(job, BreakInterval)]
     closed = [(each.start - origin, each.end - origin) for each in pauses if each.all_rooms]
     closed += [(instance.horizon, MAX_TIME)] * fewest
     taken = [
@@ -158,6 +161,7 @@ def _move_rules(
             taken += [(start + p.offset, start + p.offset + p.alone.length) for p in job.parts]
         else:
             barred = tuple((a - p.offset, b - p.offset) for p in job.parts for a, b in closed)
+            barred += tuple((a - job.span + 1, b) for a, b in blocks)
             booked[index] = Booked(start, job.span, len(job.parts), job.may_stay, barred)
     # With no booked times, the cost is all that there is to prove.
     fewest &= any_booked
@@ -169,23 +173,27 @@ def _move_rules(
 def _pauses(day: Day, site: Policy, hours: Hours, origin: int) -> list[BreakInterval]:
     """The breaks in order, cut to the start of the day, and joined where they overlap."""
     found, blocks = list[BreakInterval](), list[BreakInterval]()
-    for given in site.breaks if day.breaks is None else day.breaks:
+    breaks = site.breaks if day.breaks is None else day.breaks
+    for number, given in enumerate((*breaks, *(day.blocked or ()))):
+        blocked = number >= len(breaks)
+        rooms = given.rooms or (1 if blocked else site.rooms)
         start = hours.site_time(given.start, "The break")
         end = start + seconds_up(given.minutes)
-        if not hours.covers(start):
+        if not (blocked or hours.covers(start)):
             hours.warnings.append(f"The break at {hours.spell(start)} is not on the day's date.")
         if end > max(start, origin):
             slip = seconds_down(given.may_slip_minutes) if start >= origin else 0
-            pause = BreakInterval(max(_minute(start), origin), end, slip)
-            if given.rooms and given.rooms < site.rooms:
-                blocks += [pause] * given.rooms
+            pause = BreakInterval(max(_minute(start), origin), end, slip, blocked=blocked)
+            if rooms < site.rooms:
+                blocks += [pause] * rooms
             else:
                 found.append(pause)
     pauses: list[BreakInterval] = []
     for pause in sorted(found):
         if pauses and pause.start < pauses[-1].end:
             last = pauses.pop()
-            pause = BreakInterval(last.start, max(last.end, pause.end), min(last.slip, pause.slip))
+            end, slip = max(last.end, pause.end), min(last.slip, pause.slip)
+            pause = BreakInterval(last.start, end, slip, blocked=last.blocked or pause.blocked)
         pauses.append(pause)
     return sorted((*pauses, *_blocks(blocks, pauses, site.rooms)))
 

@@ -12,7 +12,7 @@ from waitbound.booking.planner.breaks import in_breaks
 from waitbound.booking.planner.moves import move_reason
 from waitbound.booking.planner.problem import BreakInterval, Problem
 from waitbound.booking.planner.solving import SolvedDay, order_matters
-from waitbound.booking.planner.visits import Exam, Visit, seconds_down
+from waitbound.booking.planner.visits import Exam, Visit, seconds_down, seconds_up
 from waitbound.model import Schedule, earliest_starts, worst_cost, worst_overtime, worst_waits
 from waitbound.model.rooms import room_numbers
 
@@ -101,6 +101,8 @@ def _slot_fields(
 ) -> dict[str, Any]:
     local, booking, booked = problem.hours.local, exam.alone.booking, exam.alone.booked
     start, first = timing.start + exam.offset, exam is visit.parts[0] or not visit.exams
+    lead, told = exam.alone.lead, exam.alone.told
+    end = _whole(max(start + exam.alone.length, start - lead + seconds_up(booking.minutes or 0)))
     relaxed, limit = timing.worst > visit.planned_wait, visit.limit_minutes
 
     def own(wait: int, ahead: int = exam.ahead[1]) -> int:
@@ -112,9 +114,12 @@ def _slot_fields(
     return {
         "booking": booking.id,
         "patient": booking.patient,
-        "start": local(start),
-        "end": local(max(start, min(_whole(start + exam.alone.length), cut))),
-        "booked_start": None if booked is None else local(booked),
+        "start": local(start - lead),
+        "end": local(end if start + exam.alone.length <= cut else max(cut, start + 60)),
+        "booked_start": None if booked is None else local(booked - lead),
+        "lead_minutes": lead // 60 or None,
+        "told_start": None if told is None else local(told - lead),
+        "told_max_wait_minutes": booking.told and booking.told.max_wait_minutes,
         "guaranteed_max_wait_minutes": math.ceil((worst + visit.reserve) / 60) if longer else limit,
         "worst_case_wait_minutes": min(in_minutes(worst), math.inf if longer else limit),
         "best_case_wait_minutes": in_minutes(own(timing.best, exam.ahead[0])),
@@ -167,8 +172,10 @@ def schedule_warnings(problem: Problem, solved: SolvedDay, slots: list[Slot]) ->
             for slot in slots
             if slot.requested_max_wait_minutes is not None
         ],
-        "Slots trimmed to no length, since the next starts with them": [
-            slot.booking for slot in slots if problem.site.trim_slots and slot.end == slot.start
+        "Slots trimmed to a minute, which still overlap since the next starts with them": [
+            names[i]
+            for i, cut in enumerate(_next_in_room(problem, schedule))
+            if cut == problem.origin + schedule.times[i] and isinstance(jobs[i], Visit)
         ],
     }
     warnings = [f"{note}: {listed(who)}." for note, who in notes.items() if who]

@@ -43,8 +43,10 @@ class Visit:
 
     booking: Booking
     booked: int | None
+    """Like every time here, it is when the scanner is needed: `lead` after the patient comes."""
+    told: int | None
     length: int
-    """What the booking fills in the calendar: its booked length, or else its longest."""
+    """What the booking fills in the scanner's calendar: its booked length, or else its longest."""
     shortest: int
     longest: int
     limit_minutes: float
@@ -57,6 +59,11 @@ class Visit:
     """It may keep its booked time, even outside the window or off the grid."""
     exams: tuple["Exam", ...] = ()
     """Each booking of the visit, if it has several."""
+
+    @property
+    def lead(self) -> int:
+        """From the time that the patient is told to the time that the scanner is needed."""
+        return _lead(self.booking)
 
     @property
     def parts(self) -> tuple["Exam", ...]:
@@ -153,7 +160,7 @@ class Visits:
         return replace(visit, earliest=pin, latest=pin, pinned=True)
 
     def _visit(self, entry: ListedBooking) -> Visit:
-        booking, site = entry.booking, self._site
+        booking, site, entry = entry.booking, self._site, _at_the_scanner(entry)
         category = self._category(booking)
         shortest, longest = self._range(entry)
         limit = _first(booking.max_wait_minutes, category.max_wait_minutes, site.max_wait_minutes)
@@ -166,7 +173,8 @@ class Visits:
         visit = Visit(
             booking=booking,
             booked=booked,
-            length=seconds_up(booking.minutes or longest),
+            told=entry.told,
+            length=seconds_up(_scanner_minutes(booking) or longest),
             shortest=seconds_down(shortest),
             longest=seconds_up(longest),
             limit_minutes=limit,
@@ -177,7 +185,7 @@ class Visits:
             may_miss=may_miss and not here,
             may_stay=limits_moves(site) and self._in_own_window(entry, booked),
         )
-        if booked is not None and here:
+        if booked is not None and (here or booking.is_promised):
             return self._held(visit)
         if booked is not None and site.max_moves == 0:
             return replace(self._held(visit), pinned=pinned)
@@ -216,14 +224,14 @@ class Visits:
 
     def _guess(self, entry: ListedBooking) -> tuple[float, float]:
         booking, factors = entry.booking, self._site.length_factors
-        length = booking.minutes or (booking.longest_minutes or 0) / factors.longest
+        length = _scanner_minutes(booking) or (booking.longest_minutes or 0) / factors.longest
         if not length:
             raise entry.fault(
                 "has no known duration: give it minutes, or shortest_minutes and "
                 "longest_minutes, or add its exam to the policy's exams"
             )
         missing = f"The policy has no exam {booking.exam}" if booking.exam else "No exam is named"
-        basis = "the booked length" if booking.minutes else "longest_minutes"
+        basis = "the booked length" if _scanner_minutes(booking) else "longest_minutes"
         self._note(booking, f"{missing}, so the range is estimated from {basis} for")
         return length * factors.shortest, length * factors.longest
 
@@ -246,15 +254,16 @@ class Visits:
         lower.append(self._opening)
         if self._last is not None:
             upper.append(self._last)
-        move = category.max_move_minutes
-        move = self._site.max_move_minutes if move is None else move
-        if booked is not None and move is not None:
-            lower.append(Bound(booked - seconds_down(move), "max_move_minutes"))
-            upper.append(Bound(booked + seconds_down(move), "max_move_minutes"))
-        earlier = category.max_earlier_minutes
-        earlier = self._site.max_earlier_minutes if earlier is None else earlier
-        if booked is not None and earlier is not None:
-            lower.append(Bound(booked - booked % 60 - seconds_down(earlier), "max_earlier_minutes"))
+        move, earlier = (
+            getattr(category if key in category.model_fields_set else self._site, key)
+            for key in ("max_move_minutes", "max_earlier_minutes")
+        )
+        known = booked if entry.told is None else entry.told
+        if known is not None and move is not None:
+            lower.append(Bound(known - seconds_down(move), "max_move_minutes"))
+            upper.append(Bound(known + seconds_down(move), "max_move_minutes"))
+        if known is not None and earlier is not None:
+            lower.append(Bound(known - known % 60 - seconds_down(earlier), "max_earlier_minutes"))
         return max(lower), min(upper, default=None), False
 
     def _pin(
@@ -275,6 +284,21 @@ def limits_moves(site: Policy) -> bool:
     return (
         site.objective == "fewest_moves" or site.max_moves is not None or site.overlap == "forbid"
     )
+
+
+def _lead(booking: Booking) -> int:
+    return 60 * math.floor(booking.lead_minutes or 0)
+
+
+def _scanner_minutes(booking: Booking) -> float:
+    """The scanner's booked length, or 0 if that is not known."""
+    return booking.scanner_minutes or max(0, (booking.minutes or 0) - (booking.lead_minutes or 0))
+
+
+def _at_the_scanner(entry: ListedBooking) -> ListedBooking:
+    lead, times = _lead(entry.booking), (entry.start, entry.earliest, entry.latest, entry.told)
+    later = (None if time is None else time + lead for time in times)
+    return ListedBooking(entry.booking, entry.index, entry.status, *later)
 
 
 def _booked_order(visit: Visit) -> tuple[float, int, str]:

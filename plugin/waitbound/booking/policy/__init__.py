@@ -4,7 +4,14 @@ import datetime as dt
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BaseModel, Field, field_serializer, model_validator
+from pydantic import (
+    BaseModel,
+    Field,
+    SerializerFunctionWrapHandler,
+    field_serializer,
+    model_serializer,
+    model_validator,
+)
 
 from waitbound.booking.day import MAX_BREAKS
 from waitbound.booking.parsing.fields import (
@@ -23,7 +30,7 @@ from waitbound.booking.parsing.fields import (
     ZoneName,
 )
 from waitbound.booking.parsing.names import as_spelled_in
-from waitbound.booking.parsing.status import Meaning
+from waitbound.booking.parsing.status import Meaning, bare
 from waitbound.booking.parsing.yaml_input import read_settings
 from waitbound.booking.policy.formats import FormatPolicy
 from waitbound.booking.policy.notifications import NotificationPolicy
@@ -86,13 +93,19 @@ class Category(Section):
     max_wait_minutes: Minutes | None = None
     """The wait to promise them."""
     max_move_minutes: Minutes | None = None
-    """How far they may be moved from the booked time."""
+    """How far they may be moved from the booked time; null for no limit."""
     max_earlier_minutes: Minutes | None = None
     """How much earlier they may be asked to come."""
     pinned: bool = False
     """Whether their booked times must stay."""
     may_miss: bool = True
     """False if they always come."""
+
+    @model_serializer(mode="wrap")
+    def _without_false_nulls(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        # Written out, a key that was not given would come back as no limit.
+        unset = {"max_move_minutes", "max_earlier_minutes"} - self.model_fields_set
+        return {key: value for key, value in serialize(self).items() if key not in unset}
 
 
 class DailyBreak(Section):
@@ -211,12 +224,20 @@ def look_up(table: dict[str, _Model], name: str | None) -> _Model | None:
 
 def _overlaid(general: _Model, own: BaseModel) -> _Model:
     given = {key: _merged(getattr(general, key), getattr(own, key)) for key in own.model_fields_set}
+    if isinstance(own, ResourcePolicy) and own.statuses:
+        # Status words match more loosely than names do, and the first that matches counts.
+        given["statuses"] = own.statuses | {
+            word: meaning
+            for word, meaning in given["statuses"].items()
+            if bare(word) not in map(bare, own.statuses)
+        }
     return general.model_copy(update=given)
 
 
 def _merged(general: Any, own: Any) -> Any:
     if isinstance(own, dict):
-        return general | {key: _merged(general.get(key), entry) for key, entry in own.items()}
+        named = {as_spelled_in(general, key): entry for key, entry in own.items()}
+        return general | {key: _merged(general.get(key), entry) for key, entry in named.items()}
     # A range is replaced whole: one end from each could contradict the other.
     if isinstance(general, BaseModel) and not isinstance(own, NoShowRate | LengthFactors):
         return _overlaid(general, own)

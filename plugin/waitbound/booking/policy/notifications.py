@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field
 from waitbound.booking.errors import InputError
 from waitbound.booking.parsing.fields import Language, Name, Section
 from waitbound.booking.plugins import ADAPTERS, load_plugin
-from waitbound.booking.policy.wording import BUILT_IN
+from waitbound.booking.policy.wording import BUILT_IN, REQUIRED
 
 
 def _template(source: str) -> str:
@@ -44,6 +44,10 @@ class Templates(Section):
     """The booking was cancelled."""
     withdrawn: _Template | None = None
     """The booked time stands, but the promise no longer does."""
+    retimed: _Template | None = None
+    """The time has changed, and there is no promise. Optional in every language."""
+    moved: _Template | None = None
+    """The booking has left for another date or resource. Optional in every language."""
 
 
 class NotificationPolicy(Section):
@@ -76,7 +80,7 @@ class NotificationPolicy(Section):
     def check(self, default_language: str) -> None:
         """Raise `ValueError` unless every message can be written in every language named."""
         for language in (default_language, *self.templates):
-            missing = [name for name in Templates.model_fields if not self.template(language, name)]
+            missing = [name for name in REQUIRED if not self.template(language, name)]
             if missing:
                 raise ValueError(
                     f"notifications.templates.{language} needs {', '.join(missing)}: "

@@ -15,6 +15,8 @@ BUILT_IN = {
             "{% if location %}Please come to: {{ location }}. {% endif %}"
             "{% if follows %}This exam follows your earlier one, in the same visit. If you arrive "
             "on time for that, this one will begin by {{ start_by }}."
+            "{% elif exam_time %}The exam itself is due at {{ exam_time }}. If you arrive on time, "
+            "it will begin by {{ start_by }}."
             "{% else %}If you arrive on time, you will wait no longer than {{ max_wait }}."
             "{% endif %}"
             "{% if revision > 1 %} This replaces any earlier message about it.{% endif %}"
@@ -28,6 +30,17 @@ BUILT_IN = {
             "We are sorry that we can no longer promise how long you will wait. "
             "This replaces any earlier message about it."
         ),
+        "retimed": (
+            "The time of your appointment has changed. It is now on {{ date }} at {{ time }}, "
+            "instead of {% if booked_date != date %}{{ booked_date }} at {% endif %}"
+            "{{ booked_time }}. We are sorry that we cannot promise how long you will wait. "
+            "This replaces any earlier message about it."
+        ),
+        "moved": (
+            "Your appointment of {{ date }}{% if time %} at {{ time }}{% endif %} has been "
+            "rearranged, so what we promised about the wait no longer applies. Please go by the "
+            "department's latest word on the time and place."
+        ),
     },
     "de": {
         "subject": "{% if kind == 'cancelled' %}Abgesagt: {% endif %}Ihr Termin am {{ date }}",
@@ -40,6 +53,8 @@ BUILT_IN = {
             "{% if location %}Ort: {{ location }}. {% endif %}"
             "{% if follows %}Diese Untersuchung schließt an Ihre vorherige an. Wenn Sie zu jener "
             "pünktlich kommen, beginnt diese spätestens um {{ start_by }} Uhr."
+            "{% elif exam_time %}Die Untersuchung selbst ist für {{ exam_time }} Uhr geplant. Wenn "
+            "Sie pünktlich kommen, beginnt sie spätestens um {{ start_by }} Uhr."
             "{% else %}Wenn Sie pünktlich kommen, warten Sie höchstens {{ max_wait }}.{% endif %}"
             "{% if revision > 1 %} Diese Nachricht ersetzt alle früheren zu diesem Termin."
             "{% endif %}"
@@ -53,5 +68,19 @@ BUILT_IN = {
             "Leider können wir Ihnen keine maximale Wartezeit mehr zusagen. "
             "Diese Nachricht ersetzt alle früheren zu diesem Termin."
         ),
+        "retimed": (
+            "Ihr Termin hat sich verschoben. Er ist jetzt am {{ date }} um {{ time }} Uhr statt "
+            "{% if booked_date != date %}am {{ booked_date }} {% endif %}um {{ booked_time }} Uhr. "
+            "Leider können wir Ihnen keine maximale Wartezeit zusagen. "
+            "Diese Nachricht ersetzt alle früheren zu diesem Termin."
+        ),
+        "moved": (
+            "Ihr Termin vom {{ date }}{% if time %} um {{ time }} Uhr{% endif %} wurde verlegt. "
+            "Unsere Zusage zur Wartezeit gilt daher nicht mehr. Bitte richten Sie sich nach der "
+            "neuesten Auskunft der Abteilung zu Zeit und Ort."
+        ),
     },
 }
+
+REQUIRED = ("subject", "guarantee", "cancelled", "withdrawn")
+"""The templates that every language must have. Any other may be left out."""

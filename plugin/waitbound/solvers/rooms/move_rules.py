@@ -20,7 +20,7 @@ class Booked(NamedTuple):
     bookings: int = 1
     """The number of moves that moving this job counts as."""
     may_stay: bool = False
-    """It may keep `start` even outside its window or off the grid."""
+    """It may keep `start` even outside its window, off the grid or in `closed`."""
     closed: tuple[Span, ...] = ()
     """It is never moved to a time in these."""
 

@@ -137,7 +137,8 @@ class Options:
         if booked is None:
             pinned = len(times) == 1
             return Job(index, patient, None, times[0] if pinned else None, () if pinned else times)
-        stay = booked.start if booked.may_stay or booked.start in times else None
+        is_open = booked.start in times and not any(a <= booked.start < b for a, b in booked.closed)
+        stay = booked.start if booked.may_stay or is_open else None
         barred = [*booked.closed, *((start - booked.length + 1, stop) for start, stop in full)]
         if rules.most is not None and booked.bookings > rules.most:
             times = ()

@@ -1,1 +1,0 @@
-"""The bridge to a booking system: closing days, applying plans, and the connector protocol."""

@@ -1,1 +1,0 @@
-"""The bridge's database: tables, queries and migrations."""

@@ -9,14 +9,20 @@ from typing import Any
 from pydantic import ValidationError
 
 from waitbound.booking.adapter import Reading, SourceDay
-from waitbound.booking.day import Day
+from waitbound.booking.day import MAX_BREAKS, Break, Day
 from waitbound.booking.errors import InputError
 from waitbound.booking.events import Event, decode_envelope, is_envelope
 from waitbound.booking.parsing.decimals import WrittenDecimal
 from waitbound.booking.parsing.json_input import json_entries
+from waitbound.booking.parsing.status import is_blocked
 from waitbound.booking.plan import Document, Plan, Skipped
 from waitbound.booking.policy import Policy
 from waitbound.booking.text import decode, head
+from waitbound_adapters.common.blocked_time import NO_LENGTH
+from waitbound_adapters.common.grouping import summed_up
+from waitbound_adapters.common.other_formats import refuse_other_formats
+from waitbound_adapters.common.raw_booking import RawBooking, Sites, check_offset
+from waitbound_adapters.common.rescheduled import question_rescheduled
 
 CONTENT_TYPE = "application/json"
 LINES_CONTENT_TYPE = "application/x-ndjson"
@@ -37,13 +43,14 @@ class NativeAdapter:
 
     def read(self, data: bytes, policy: Policy) -> Reading:
         """Each day in the input. A faulty one is refused alone."""
-        decoded = decode(data)
+        refuse_other_formats(data)
+        decoded, sites = decode(data), Sites(policy)
         days: list[SourceDay] = []
         refused: list[InputError] = []
         skipped: list[Skipped] = []
         for place, value in _flattened(json_entries(decoded.text, parse_float=WrittenDecimal)):
             try:
-                reading = self._read_entry(value, policy, decoded.warnings)
+                reading = self._read_entry(value, sites, decoded.warnings)
             except InputError as error:
                 if not place:  # the only entry
                     raise
@@ -63,12 +70,12 @@ class NativeAdapter:
         content_type = CONTENT_TYPE if len(planned) == 1 else LINES_CONTENT_TYPE
         return Document(content_type=content_type, body=body)
 
-    def _read_entry(self, value: Any, policy: Policy, warnings: tuple[str, ...]) -> Reading:
+    def _read_entry(self, value: Any, sites: Sites, warnings: tuple[str, ...]) -> Reading:
         if isinstance(value, InputError):
             raise value
         if not (isinstance(value, dict) and is_envelope(value)):
-            return Reading(days=(_source_day(value, policy, warnings),))
-        reading = self._read_event(decode_envelope(value), policy)
+            return Reading(days=(_source_day(value, sites, warnings),))
+        reading = self._read_event(decode_envelope(value), sites.policy)
         days = (replace(day, warnings=warnings + day.warnings) for day in reading.days)
         return replace(reading, days=tuple(days))
 
@@ -92,7 +99,7 @@ def _flattened(entries: Iterable[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
             yield place, value
 
 
-def _source_day(given: Any, policy: Policy, warnings: tuple[str, ...]) -> SourceDay:
+def _source_day(given: Any, sites: Sites, warnings: tuple[str, ...]) -> SourceDay:
     if not isinstance(given, dict):
         raise InputError("a day must be a JSON object with resource, date and bookings")
     if "plan_id" in given and "bookings" not in given:
@@ -100,19 +107,57 @@ def _source_day(given: Any, policy: Policy, warnings: tuple[str, ...]) -> Source
     if "patients" in given and "horizon" in given:
         raise InputError("is a bare instance, not a day of bookings: waitbound solve takes it")
     fields = dict(given)
-    if not fields.get("resource") and policy.default_resource:
-        fields["resource"] = policy.default_resource
+    resource = fields.get("resource") or sites.policy.default_resource
+    if isinstance(resource, str | int):
+        fields["resource"] = resource = sites.spelled(str(resource).strip())
+    site = sites.of(resource if isinstance(resource, str) else None)
     # `waitbound read` lists these apart, and its output is a day too.
     if isinstance(inactive := fields.get("inactive_bookings"), list):
         active = fields.get("bookings") or []
         fields["bookings"] = active + inactive if isinstance(active, list) else active
     try:
-        day = Day.model_validate(fields)
+        day = Day.model_validate(fields, context={"statuses": site.statuses})
     except ValidationError as error:
         raise InputError.from_validation(error, _named(fields, error)) from error
-    return SourceDay(
-        day, CONTENT_TYPE, json.dumps(given, separators=(",", ":")).encode(), warnings=warnings
-    )
+    doubts = _doubts(day, sites)
+    day, blocks = _with_blocks_apart(day, site)
+    payload = json.dumps(given, separators=(",", ":")).encode()
+    return SourceDay(day, CONTENT_TYPE, payload, blocks, (*warnings, *doubts))
+
+
+def _doubts(day: Day, sites: Sites) -> list[str]:
+    """Warnings of what is read as in any other format. Raises `InputError` for a fault."""
+    entries = []
+    for index, booking in enumerate(day.bookings):
+        entry = RawBooking(f"bookings[{index}]", None, booking.id, booking.status, day.resource)
+        entry.fields = {"patient": booking.patient, "exam": booking.exam}
+        if booking.start and sites.is_active(entry):
+            with entry.reading("start"):
+                check_offset(booking.start)
+        if sites.is_blocked(entry) and (booking.start is None) != (booking.minutes is None):
+            entry.fail(NO_LENGTH, "minutes" if booking.start else "start")
+        entries.append(entry)
+    question_rescheduled(entries, sites)
+    for entry in entries:
+        if fault := entry.fault:
+            detail = f"booking {entry.id}, {day.resource} on {day.date}"
+            raise InputError(fault.cause, f"{entry.place}.{fault.place}", detail)
+    return summed_up(entries)
+
+
+def _with_blocks_apart(day: Day, site: Policy) -> tuple[Day, tuple[Skipped, ...]]:
+    """The day with its blocked bookings under `blocked`, and a note of each."""
+    bookings, blocked, notes = [], list(day.blocked or ()), []
+    for booking in day.bookings:
+        if booking.start and booking.minutes and is_blocked(booking.status, site.statuses):
+            blocked.append(Break(start=booking.start, minutes=booking.minutes))
+            notes.append(Skipped(booking=booking.id, reason="blocked"))
+        else:
+            bookings.append(booking)
+    if len(blocked) > MAX_BREAKS:
+        raise InputError(f"a day has more than the limit of {MAX_BREAKS} blocks", "blocked")
+    parts = {"bookings": tuple(bookings), "blocked": tuple(blocked)}
+    return (day.model_copy(update=parts) if notes else day), tuple(notes)
 
 
 def _named(fields: dict[str, Any], error: ValidationError) -> str:

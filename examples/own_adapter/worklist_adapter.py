@@ -35,6 +35,6 @@ class WorklistAdapter:
         return Reading(days=(SourceDay(day, WORKLIST, payload=data),))
 
     def reply(self, planned: Sequence[tuple[SourceDay, Plan]], policy: Policy) -> Document:
-        slots = [slot for _, plan in planned for slot in plan.slots]
+        slots = [slot for _, plan in planned for slot in plan.slots_to_apply]
         body = "".join(f"MOVE {slot.booking} {slot.start:%H:%M}\n" for slot in slots)
         return Document(content_type=WORKLIST, body=body)

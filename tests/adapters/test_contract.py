@@ -2,13 +2,30 @@
 
 import json
 import random
+import re
 
 import pytest
 from typer.testing import CliRunner
 
-from tests.support.writers import WRITERS, as_native, changed, day, planned, policy, read
+from tests.support.writers import (
+    WRITERS,
+    Visit,
+    all_moved,
+    as_native,
+    blocks,
+    changed,
+    day,
+    only_booking,
+    only_day,
+    planned,
+    policy,
+    read,
+    refusal,
+    replanned,
+)
 from waitbound.booking.errors import InputError
 from waitbound.booking.parsing.limits import MAX_BOOKINGS
+from waitbound.booking.parsing.status import has_arrived
 from waitbound.booking.planner import plan_day
 from waitbound.booking.registry import (
     adapter_for_content_type,
@@ -19,6 +36,7 @@ from waitbound.booking.registry import (
 from waitbound.cli.app import app
 
 ADAPTER = {"csv": "table", "tsv": "table", "xlsx": "table", "ndjson": "fhir"}
+HOSPITAL_FORMATS = pytest.mark.parametrize("form", [form for form in WRITERS if form != "native"])
 
 
 @pytest.fixture(params=WRITERS)
@@ -105,6 +123,85 @@ def test_an_unknown_status_is_never_guessed(write):
     with pytest.raises(InputError, match="not a known status"):
         plan_everything(data)
     assert len(planned(data, statuses={"sto": "cancelled"})[0].slots) == 2
+
+
+def test_the_sites_word_decides_whether_a_fault_matters(write):
+    def data(status):
+        return write(changed(day(2), 1, start="2027-01-12T08:99:00+01:00", status=status))
+
+    assert re.search("start|TQ1-7", refusal(data("tentative"), statuses={"tentative": "booked"}))
+    own = {"resources": {"CT-1": {"statuses": {"STO": "cancelled"}}}}
+    assert len(planned(data("STO"), **own)[0].slots) == 1
+
+
+@pytest.mark.parametrize("status", ["arrived", "Checked-In", "Started", "fulfilled", "DA"])
+def test_a_patient_who_is_here_keeps_that_status_and_no_reply_moves_them(form, write, status):
+    data, keys = write(changed(day(2), 0, status=status)), {"statuses": {"DA": "arrived"}}
+    here, other = only_day(data, max_wait_minutes=60, **keys).day.bookings
+    assert has_arrived(here.status, keys["statuses"])
+    assert other.status == "booked"
+    if form != "native":  # its reply is the plan itself
+        reply = replanned(data, all_moved(120, 5), trim_slots=True, max_wait_minutes=60, **keys)
+        assert re.search("T10:01|121001", reply)
+        assert not re.search("T10:00|121000|T08:05|120805", reply)
+
+
+@HOSPITAL_FORMATS
+def test_a_reply_follows_the_order_of_the_moves(write):
+    order = ("002", "000", "001")
+    reply = replanned(write(day(3, prefix="00")), lambda p: all_moved(60)(p) | {"moves": order})
+    assert tuple(dict.fromkeys(re.findall(r'(?:\n|"id":"|ARQ\|O)(00\d)', reply))) == order
+
+
+@pytest.mark.parametrize(("length", "expected"), [(4, 4), (0, 10)])
+@HOSPITAL_FORMATS
+def test_a_trimmed_length_is_never_nothing(write, length, expected):
+    keys = {"trim_slots": True, "formats": {"hl7v2": {"reply": "SIU"}}}
+    reply = replanned(write(day(1)), all_moved(30, length), **keys)
+    assert only_booking(reply).minutes == expected
+
+
+@pytest.mark.parametrize("word", ["Blocked", "WARTUNG"])
+def test_blocked_time_is_added_to_the_day(write, word):
+    block = Visit("B", "2027-01-12T09:00:00+01:00", minutes=45, status=word)
+    source = only_day(write([*day(2), block]), statuses={"Wartung": "blocked"})
+    assert (blocks(source), source.day.breaks) == ([("12 09:00", 45)], None)
+    assert [booking.id for booking in source.day.bookings] == ["000", "001"]
+    assert [(entry.booking, entry.reason) for entry in source.skipped] == [("B", "blocked")]
+
+
+@pytest.mark.parametrize("name", ["ct-1", "CT1", "Ct 1"])
+def test_a_scanner_is_spelled_as_in_the_policy(write, name):
+    source = only_day(write(day(2, resource=name)), resources={"CT-1": {}})
+    assert source.day.resource == "CT-1"
+
+
+def test_a_rescheduled_booking_is_never_promised_beside_its_replacement(write):
+    old = Visit("A", status="Rescheduled")
+    both = write([old, Visit("B", "2027-01-12T11:00:00+01:00")])
+    assert "whether rescheduled means booked or moved" in refusal(both)
+    assert len(planned(both, statuses={"rescheduled": "cancelled"})[0].slots) == 1
+    assert only_day(both, statuses={"rescheduled": "booked"}).warnings == ()
+    assert "whether rescheduled means" in only_day(write([old])).warnings[0]
+
+
+@pytest.mark.parametrize("form", ["native", "csv", "fhir-r4", "hl7v2"])
+def test_an_end_is_never_taken_for_an_offset(write):
+    assert "span of time" in refusal(write([Visit("A", "2027-01-12T08:00:00-08:20")]))
+
+
+@pytest.mark.parametrize(
+    ("data", "name"),
+    [
+        ('<?xml version="1.0"?>\n<Bundle xmlns="http://hl7.org/fhir"/>', "FHIR XML"),
+        ('<SIU_S12 xmlns="urn:hl7-org:v2xml"><MSH/></SIU_S12>', "HL7 v2 in XML"),
+        ('[\n {"0020000D": {"vr": "UI"}}]', "DICOM JSON"),
+    ],
+)
+def test_a_format_that_is_not_read_is_named(adapter, data, name):
+    assert name in refusal(data)
+    with pytest.raises(InputError, match=name):
+        adapter.read(data.encode(), policy())
 
 
 def test_the_limit_on_bookings_is_exact(write):

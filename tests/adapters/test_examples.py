@@ -10,6 +10,7 @@ from hatchling.builders.wheel import WheelBuilder
 from typer.testing import CliRunner
 
 from tests.support.environment import ROOT
+from waitbound.booking.plan import Plan
 from waitbound.booking.policy.formats import FormatPolicy
 from waitbound.cli.app import app
 from waitbound_adapters.table.bookings import LAYOUT
@@ -43,8 +44,9 @@ def test_a_hospitals_own_adapter_is_found_once_it_is_installed(tmp_path):
         env=os.environ | {"PYTHONPATH": str(target)},
         check=True,
     )
+    slots = Plan.model_validate(plan_of("day.csv")).slots_to_apply
     assert reply.read_text().splitlines() == [
-        f"MOVE {slot['booking']} {slot['start'][11:16]}" for slot in plan_of("day.csv")["slots"]
+        f"MOVE {slot.booking} {slot.start:%H:%M}" for slot in slots
     ]
 
 

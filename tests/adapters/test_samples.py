@@ -7,7 +7,7 @@ import pytest
 from tests.adapters.fhir import test_reply as test_fhir_reply
 from tests.adapters.hl7v2 import test_reply as test_hl7v2_reply
 from tests.support.environment import shared
-from tests.support.writers import only_day, planned, read, refusal
+from tests.support.writers import all_moved, only_day, planned, read, refusal, replanned
 
 SITE = {"default_resource": "CT"}
 CONVERTED, BARS = "b7121f46-cf50-5cec-7cfb-5de8e42b82d2", "91607239-b002-470a-8709-6b25bd50fdd1"
@@ -18,6 +18,7 @@ READ = {
     "hl7v2/ms-SIU-S15-01.hl7": ("36996", "2021-09-24T09:30+02:15", "cancelled"),
     "hl7v2/ms-SIU-S17-01.hl7": ("36996", "2021-09-24T09:30+02:15", "deleted"),
     "hl7v2/ms-SIU-S26-01.hl7": ("36996", "2021-09-24T09:30+02:15", "noshow"),
+    "hl7v2/ms-ORM-O01-02.hl7": ("1201", "2021-10-20T11:26+02:15", "booked"),
     "hl7v2/pipehat-SIU-S12.hl7": ("2196178", "2011-06-17T08:45+02:00", "booked"),
     "fhir-r4/argonaut-stu3-searchset.json": ("proposed-appt1a-3", "2017-07-17T02:00Z", "proposed"),
     "fhir-r4/hl7-2docs.json": ("2docs", "2013-12-09T09:00Z", "booked"),
@@ -39,7 +40,6 @@ READ = {
 }
 REFUSED = {
     "hl7v2/batch-ORU.hl7": "no SIU message",
-    "hl7v2/ms-ORM-O01-02.hl7": "no SIU message",
     "hl7v2/dcm4che-SIU-S12.hl7": "no SCH segment",
     "fhir-r4/nhs-bars-patch.json": "start: is missing",
 }
@@ -86,6 +86,7 @@ def test_the_reply_to_an_hl7_sample_is_valid(name, kind):
 
 @pytest.mark.parametrize("name", ["hl7-example", "ms-converted-S12-02", "nhs-bars-searchset"])
 def test_the_reply_to_a_fhir_sample_is_valid(name):
-    plan, reply = planned(sample(f"fhir-r4/{name}.json"), **SITE)
-    assert len(test_fhir_reply.entries(reply)) == len(plan.slots)
+    data = sample(f"fhir-r4/{name}.json")
+    reply = replanned(data, all_moved(30), **SITE)
+    assert len(test_fhir_reply.entries(reply)) == len(planned(data, **SITE)[0].slots)
     test_fhir_reply.assert_valid(reply, r5=False)

@@ -100,6 +100,7 @@ def appointment(visit=None, r5=False, **elements):
     resource = {
         "resourceType": "Appointment",
         "id": visit.id,
+        "meta": {"versionId": "1"},
         "status": visit.status,
         "serviceType": [{"concept": exam} if r5 else exam],
         "start": visit.start,
@@ -151,6 +152,26 @@ def siu(visit=None, **header):
         segment("AIG", _1="1", _3=escaped(visit.resource), _4="^Equipment"),
         **header,
     )
+
+
+FULL_SIU = message(
+    segment(
+        "SCH", _1="O1^HIS", _2="A1^RIS", _5="CTBOOK", _6="NEW", _7="ROUTINE", _9="30", _10="min",
+        _11="^^^202701120700^202701120730", _16="u1", _20="u2", _25="Confirmed", _26="ORD1^HIS",
+        _27="ACC1^RIS",
+    ),
+    "NTE|1||Fast.\\.br\\Bring \\H\\old\\N\\ images \\T\\ reports.",
+    "PID|1||P1^^^SITE&1.2.3&ISO^MR||Doe^Jo||19700101|F",
+    segment("PV1", _1="1", _2="O", _19="VISIT1"),
+    "RGS|1||G1",
+    "AIS|1||HEAD^Head CT^L|202701120700|||30|min",
+    "NTE|1||With contrast.",
+    "AIG|1||CT-1|EQ||||202701120700|||30|min",
+    "AIP|1||7^Grey|RN|||-30|min|20|min",
+    "AIL|1||PREP^R2^^SITE&1.2.3&ISO^^^B1^F3|C||202701120600|||60|min",
+    "ZDS|1.2.3.4",
+)  # fmt: skip
+"""An appointment before opening time, which a plan must move, with much to carry over."""
 
 
 def as_hl7(visits, **header):
@@ -205,3 +226,39 @@ def planned(data, **keys):
     adapter = detect_adapter(data)
     pairs = [(source, plan_day(source.day, rules)) for source in adapter.read(data, rules).days]
     return pairs[0][1], adapter.reply(pairs, rules).body
+
+
+def replanned(data, edit, **keys):
+    """The reply to the first day, once `edit` has given the fields to change in its plan."""
+    data, rules = data.encode() if isinstance(data, str) else data, policy(**keys)
+    adapter = detect_adapter(data)
+    source = adapter.read(data, rules).days[0]
+    plan = plan_day(source.day, rules)
+    return adapter.reply([(source, plan.model_copy(update=edit(plan)))], rules).body
+
+
+def moved(slot, minutes, length=None):
+    """The slot, this much after its booked time, and perhaps with another length."""
+    start = slot.booked_start + dt.timedelta(minutes=minutes)
+    end = start + (slot.end - slot.start if length is None else dt.timedelta(minutes=length))
+    return slot.model_copy(update={"start": start, "end": end, "moved_minutes": minutes})
+
+
+def all_moved(minutes, length=None):
+    """An `edit` for `replanned`."""
+    return lambda plan: {"slots": [moved(slot, minutes, length) for slot in plan.slots]}
+
+
+def listing(data, **keys):
+    """Each day's bookings in a few words, once its payload has been seen to give that day alone."""
+    reading, rows = read(data, **keys), []
+    assert [str(error) for error in reading.refused] == []
+    for source in reading.days:
+        assert [again.day for again in read(source.payload, **keys).days] == [source.day]
+        resource, bookings = source.day.resource, source.day.bookings
+        rows += [f"{resource} {b.start:%d %R} {b.id} {b.status}" for b in bookings]
+    return rows
+
+
+def blocks(source):
+    return [(f"{block.start:%d %R}", block.minutes) for block in source.day.blocked or ()]

@@ -1,9 +1,11 @@
 """Sorting an input's bookings into days, and refusing each day that cannot be trusted."""
 
 import datetime as dt
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import chain, islice
 from typing import Any, Generic
 
 from pydantic import ValidationError
@@ -12,21 +14,47 @@ from waitbound.booking.adapter import Reading, SourceDay
 from waitbound.booking.day import Booking, Day
 from waitbound.booking.errors import InputError
 from waitbound.booking.parsing import clock
+from waitbound.booking.parsing.fields import MINUTES_IN_DAY
 from waitbound.booking.parsing.iso_times import YEARS
 from waitbound.booking.parsing.limits import MAX_BOOKINGS
 from waitbound.booking.parsing.names import folded
 from waitbound.booking.parsing.status import UNKNOWN_STATUS, classify_status
 from waitbound.booking.plan import Skipped
 from waitbound.booking.policy import Policy
-from waitbound_adapters.common.raw_booking import TOO_MANY, RawBooking, Sites, Source
+from waitbound_adapters.common.blocked_time import NO_LENGTH, Span, as_breaks
+from waitbound_adapters.common.raw_booking import (
+    TOO_MANY,
+    RawBooking,
+    Sites,
+    Source,
+    check_offset,
+    loosely,
+)
+from waitbound_adapters.common.rescheduled import question_rescheduled
 
 NO_ZONE = "set timezone in the policy"
+_MOST_LISTED = 50
+"""Each day lists what the whole input skips, so without a bound that would grow as a square."""
+_DAY = dt.timedelta(days=1)
 _Key = tuple[dt.date | None, str | None]
 """A date and a resource in folded case. None stands for any."""
 
 
+@dataclass
+class Found(Generic[Source]):
+    """What a format's reader found in one input."""
+
+    entries: Sequence[RawBooking[Source]] = ()
+    skipped: list[Skipped] = field(default_factory=list)
+    """Parts that are not bookings."""
+    warnings: list[str] = field(default_factory=list)
+    """These concern every day."""
+    only: set[str] = field(default_factory=set)
+    """The marks of the days that the input's payloads are for."""
+
+
 @dataclass(slots=True)
-class Placed(Generic[Source]):
+class _Placed(Generic[Source]):
     """An entry, with as much of its day and its booking as can be told."""
 
     entry: RawBooking[Source]
@@ -34,44 +62,127 @@ class Placed(Generic[Source]):
     resource: str | None
     date: dt.date | None = None
     booking: Booking | None = None
+    span: Span | None = None
+    """For blocked time."""
 
 
-_Groups = dict[tuple[dt.date, str], list[Placed[Source]]]
+_Groups = dict[tuple[dt.date, str], list[_Placed[Source]]]
 _Faults = dict[_Key, list[RawBooking[Any]]]
+PayloadWriter = Callable[[Day, list[Source], str | None], bytes]
+"""Gives a day in the input's format, from its entries' sources and any mark to keep in it."""
 
 
-def _place(entry: RawBooking[Source], sites: Sites) -> Placed[Source]:
+def group_into_days(
+    found: Found[Source], sites: Sites, content_type: str, write_payload: PayloadWriter[Source]
+) -> Reading:
+    """The days that the bookings make up, and an error for each day that is in doubt."""
+    question_rescheduled(found.entries, sites)
+    everything = [_place(e, sites) for e in found.entries if not sites.is_blocked(e)]
+    blocks = [_place_block(e, sites) for e in found.entries if sites.is_blocked(e)]
+    everything = _with_days_left(everything, found.only, sites)
+    _warn_of_split_days(everything)
+    groups, faults, dayless = _sort([*everything, *(b for b in blocks if b.entry.fault)])
+    blocked = _blocks_by_day(blocks, groups, sites)
+    skipped = (*found.skipped, *dayless)
+    listed = _shortened(skipped)
+    days, refused, unreported = [], [], dict(faults)
+    for key in sorted(groups):
+        members, (date, name) = groups[key], key
+        where = f"{members[0].resource} on {date}"
+        blamed = [at for at in (key, (date, None), (None, name), (None, None)) if at in faults]
+        if blamed:
+            refused.append(_refusal(faults[blamed[0]], where))
+            unreported.pop(blamed[0], None)
+            continue
+        try:
+            _check_zone(key, groups, sites)
+            members = _distinct(members)
+            day = _day(members, blocked[key], sites)
+        except InputError as error:
+            detail = ", ".join(filter(None, (where, error.detail)))
+            refused.append(InputError(error.cause, error.place, detail))
+            continue
+        members += blocked[key]
+        mark = _day_mark(key) if any(member.entry.earlier for member in members) else None
+        payload = write_payload(day, [member.entry.source for member in members], mark)
+        own = _shortened([_skipped(block.entry) for block in blocked[key]])
+        warnings = (*found.warnings, *_warnings(day, members))
+        days.append(SourceDay(day, content_type, payload, (*own, *listed), warnings))
+    refused += [_refusal(culprits, "") for culprits in unreported.values()]
+    used = {id(block) for some in blocked.values() for block in some}
+    unused = (_skipped(block.entry) for block in blocks if id(block) not in used)
+    return Reading(tuple(days), tuple(refused), (*skipped, *unused))
+
+
+def _day_mark(key: _Key) -> str:
+    """Names the day that a payload is for.
+
+    The history of a booking that has moved speaks of two days. Read as a whole input, the
+    payload of one would also give the other, with that booking alone.
+    """
+    return f"{key[0]} {key[1]}"
+
+
+def _place(entry: RawBooking[Source], sites: Sites) -> _Placed[Source]:
     site = sites.of(entry.resource)
-    placed = Placed(entry, sites.is_active(entry), entry.resource or site.default_resource)
+    placed = _Placed(entry, sites.is_active(entry), _resource(entry, sites))
     if entry.id is None:
         entry.fail("the booking has no id")
-    meaning = classify_status(entry.status, site.statuses)
-    if meaning is None:
+    if sites.meaning(entry) is None:
         entry.fail(UNKNOWN_STATUS, "status", entry.status)
     if classify_status(entry.status):  # a word of the site's own keeps its spelling
         entry.status = entry.status.lower()
-    status = "booked" if meaning == "booked" else entry.status
-    fields: dict[str, Any] = {**entry.fields, "status": status}
+    plain = sites.meaning(entry) == "booked" and not sites.has_arrived(entry)
+    fields: dict[str, Any] = {**entry.fields, "status": "booked" if plain else entry.status}
     with entry.reading("start"):
         fields["start"] = _start(placed, site)
-    if entry.end is not None and fields.get("start"):
-        with entry.reading("end"):
-            _take_length(entry, fields, _end(entry.end, fields["start"], site))
+    if fields.get("start"):
+        with entry.reading(entry.places.get("end", "end")):
+            _take_length(entry, fields, site)
+        with entry.reading("start"):
+            _take_scanner_time(entry, fields, site)
     if placed.resource is None:
         entry.fail("the booking names no scanner or room; set default_resource in the policy")
     try:
-        placed.booking = Booking.model_validate(fields | {"id": entry.id})
+        context = {"statuses": site.statuses}
+        placed.booking = Booking.model_validate(fields | {"id": entry.id}, context=context)
     except ValidationError as error:
-        entry.fault = entry.fault or InputError.from_validation(error)
+        fault = InputError.from_validation(error)
+        entry.fail(fault.cause, entry.places.get(fault.place, fault.place))
     return placed
 
 
-def _start(placed: Placed[Any], site: Policy) -> dt.datetime | None:
+def _place_block(entry: RawBooking[Source], sites: Sites) -> _Placed[Source]:
+    """Blocked time counts as active, since a fault in it must refuse its day."""
+    site = sites.of(entry.resource)
+    placed = _Placed(entry, True, _resource(entry, sites))
+    entry.status = "blocked"
+    with entry.reading("start"):
+        if start := _start(placed, site):
+            minutes = entry.fields.get("minutes") or 0
+            end = start + dt.timedelta(minutes=min(minutes, 1e7) if minutes > 0 else 0)
+            if entry.end is not None:
+                end = max(end, _end(entry.end, start, site))
+            placed.span = (start, end, entry.fields.get("rooms")) if end > start else None
+    if placed.span is None:
+        entry.fail(NO_LENGTH)
+    if placed.resource is None:
+        entry.warnings.append("blocked time names no scanner, so it is kept free on all.")
+    return placed
+
+
+def _resource(entry: RawBooking[Any], sites: Sites) -> str | None:
+    name = entry.resource or sites.policy.default_resource
+    return name and sites.spelled(name)
+
+
+def _start(placed: _Placed[Any], site: Policy) -> dt.datetime | None:
     """The booked time. The date is set first, so that a bad time refuses only its own day."""
     start, date = placed.entry.start, placed.entry.date
     if isinstance(start, dt.datetime):
         _check_year(start)
         if start.tzinfo and site.timezone:
+            placed.date = date
             start = _local(start, site)
         placed.date = clock.working_date(start, site.opens, site.closes)
         return _local(start, site)
@@ -90,23 +201,41 @@ def _start(placed: Placed[Any], site: Policy) -> dt.datetime | None:
 
 def _end(end: dt.datetime | dt.time, start: dt.datetime, site: Policy) -> dt.datetime:
     if isinstance(end, dt.time):
-        past_midnight = start.hour - end.hour > 12
+        past_midnight = start.hour - end.hour > 12 or (start.hour > 0 and end == dt.time())
         end = dt.datetime.combine(start.date() + dt.timedelta(days=past_midnight), end)
     _check_year(end)
     return _local(end, site)
 
 
-def _take_length(entry: RawBooking[Any], fields: dict[str, Any], end: dt.datetime) -> None:
-    minutes = (end - fields["start"]).total_seconds() / 60
+def _take_length(entry: RawBooking[Any], fields: dict[str, Any], site: Policy) -> None:
+    if entry.end is None:
+        return
+    minutes = (_end(entry.end, fields["start"], site) - fields["start"]).total_seconds() / 60
     if minutes < 0:
         raise InputError("is before the start")
+    if minutes > MINUTES_IN_DAY:
+        raise InputError("is more than a day after the start")
     if minutes:
         if abs((fields.get("minutes") or minutes) - minutes) >= 1:
             entry.warnings.append("the stated length differs from end minus start, which is used.")
-        fields["minutes"] = minutes
+        fields["minutes"], entry.guessed_length = minutes, False
+
+
+def _take_scanner_time(entry: RawBooking[Any], fields: dict[str, Any], site: Policy) -> None:
+    """The scanner's own start counts if it lies within the visit. Otherwise it may be stale."""
+    if entry.scanner_start:
+        lead = (_local(entry.scanner_start, site) - fields["start"]).total_seconds() / 60
+        if 0 < lead <= (fields.get("minutes") or MINUTES_IN_DAY / 2):
+            fields["lead_minutes"] = lead
+        elif lead:
+            fields.pop("scanner_minutes", None)
+            entry.warnings.append("the scanner's own start lies outside the visit, and is ignored.")
+    if not fields.get("lead_minutes") and fields.get("scanner_minutes") == fields.get("minutes"):
+        fields.pop("scanner_minutes", None)
 
 
 def _local(moment: dt.datetime, site: Policy) -> dt.datetime:
+    check_offset(moment)
     if site.timezone:
         return clock.localize(moment, clock.zone(site.timezone))
     if moment.tzinfo is None:
@@ -119,96 +248,126 @@ def _check_year(date: dt.date) -> None:
         raise InputError(f"must lie in the years {YEARS[0]} to {YEARS[-1]}")
 
 
-@dataclass
-class Found(Generic[Source]):
-    """What a format's reader found in one input."""
-
-    entries: Iterable[RawBooking[Source]] = ()
-    skipped: list[Skipped] = field(default_factory=list)
-    """Parts that are not bookings."""
-    warnings: list[str] = field(default_factory=list)
-    """These concern every day."""
-
-
-def group_into_days(
-    found: Found[Source],
-    sites: Sites,
-    content_type: str,
-    write_payload: Callable[[Day, list[Source]], bytes],
-) -> Reading:
-    """The days that the bookings make up. `write_payload` gives one day in the input's format."""
-    everything = [_place(entry, sites) for entry in found.entries]
-    _join_aliases(everything)
-    _warn_of_split_days(everything)
-    groups, faults, skipped = _sort(everything)
-    days, refused = [], []
-    unreported = dict(faults)
-    for key in sorted(groups):
-        members, (date, name) = groups[key], key
-        where = f"{members[0].resource} on {date}"
-        blamed = [at for at in (key, (date, None), (None, name), (None, None)) if at in faults]
-        if blamed:
-            refused.append(_refusal(faults[blamed[0]], where))
-            unreported.pop(blamed[0], None)
-            continue
-        try:
-            _check_zone(key, groups, sites)
-            members = _distinct(members)
-            day = _day(members, sites)
-        except InputError as error:
-            detail = ", ".join(filter(None, (where, error.detail)))
-            refused.append(InputError(error.cause, error.place, detail))
-            continue
-        payload = write_payload(day, [member.entry.source for member in members])
-        warnings = (*found.warnings, *_warnings(day, members))
-        days.append(SourceDay(day, content_type, payload, warnings=warnings))
-    refused += [_refusal(culprits, "") for culprits in unreported.values()]
-    return Reading(tuple(days), tuple(refused), (*found.skipped, *skipped))
+def _with_days_left(
+    everything: list[_Placed[Source]], only: set[str], sites: Sites
+) -> list[_Placed[Source]]:
+    """The bookings, each also on any day that it has left, so that its promise there ends."""
+    before = [
+        [_place(replace(state, warnings=[]), sites) for state in placed.entry.earlier]
+        for placed in everything
+    ]
+    _join_aliases([*everything, *chain.from_iterable(before)])
+    kept = []
+    for placed, states in zip(everything, before, strict=True):
+        entry = placed.entry
+        on = {_key(placed): placed}
+        for state in reversed(states):
+            held = sites.meaning(state.entry) in ("booked", "cancelled")
+            if held and state.booking and all(_key(state)) and _key(state) not in on:
+                ended = (e.status for e in (state.entry, entry) if sites.meaning(e) == "cancelled")
+                status = next(ended, "moved")
+                state.entry = replace(entry, status=status, fault=None, warnings=[])
+                state.booking = state.booking.model_copy(update={"id": entry.id, "status": status})
+                state.active, on[_key(state)] = False, state
+        if len(on) == 1:
+            entry.earlier = []
+        kept += [at for key, at in on.items() if len(on) == 1 or not only or _day_mark(key) in only]
+    return kept
 
 
-def _sort(everything: list[Placed[Source]]) -> tuple[_Groups[Source], _Faults, list[Skipped]]:
+def _sort(everything: list[_Placed[Source]]) -> tuple[_Groups[Source], _Faults, list[Skipped]]:
     """Each day's members, the faulty entries by the days they may be on, and those on no day."""
     groups: _Groups[Source] = {}
     faults: _Faults = {}
     skipped = []
     for placed in everything:
-        entry, date, name = placed.entry, placed.date, _folded(placed.resource)
+        entry, (date, name) = placed.entry, _key(placed)
         if placed.active and entry.fault:
             faults.setdefault((date, name), []).append(entry)
         if date and name and (placed.active or placed.booking):
             groups.setdefault((date, name), []).append(placed)
         elif not placed.active:
-            skipped.append(Skipped(booking=_label(entry), reason=entry.status))
+            skipped.append(_skipped(entry))
     return groups, faults, skipped
 
 
-def _join_aliases(everything: Sequence[Placed[Any]]) -> None:
+def _blocks_by_day(
+    blocks: list[_Placed[Source]], groups: _Groups[Source], sites: Sites
+) -> defaultdict[_Key, list[_Placed[Source]]]:
+    """A block holds for each day that it reaches: on its scanner, or on all in its location."""
+    by_day: defaultdict[_Key, list[_Placed[Source]]] = defaultdict(list)
+    known_as: defaultdict[_Key, list[tuple[dt.date, str]]] = defaultdict(list)
+    for key, members in groups.items() if blocks else ():
+        shared = set.intersection(*({*map(_folded, m.entry.beside)} for m in members))
+        aliases = (_folded(alias) for member in members for alias in member.entry.aliases)
+        for name in {None, key[1], *shared, *aliases}:
+            known_as[key[0], name].append(key)
+    dates = sorted({date for date, _ in groups})
+    for block in blocks:
+        if block.span is None:
+            continue
+        first, last = (moment.date() for moment in block.span[:2])
+        reached = dates[bisect_left(dates, first - _DAY) : bisect_right(dates, last)]
+        names = [_folded(name) for name in (block.resource, *block.entry.aliases)]
+        for key in dict.fromkeys(k for d in reached for n in names for k in known_as[d, n]):
+            if _takes_from(block, groups[key], sites):
+                by_day[key].append(block)
+    return by_day
+
+
+def _takes_from(block: _Placed[Any], members: list[_Placed[Any]], sites: Sites) -> bool:
+    assert block.span
+    site, room = sites.of(members[0].resource), block.entry.room
+    if room and site.rooms == 1 and not any(m.entry.room in (room, None) for m in members):
+        return False
+    begins, ends = _bounds(members[0], site, block.span[0])
+    return block.span[0] < ends and begins < block.span[1]
+
+
+def _bounds(
+    member: _Placed[Any], site: Policy, like: dt.datetime
+) -> tuple[dt.datetime, dt.datetime]:
+    """The member's date, or for a night shift the 24 hours from opening."""
+    assert member.date
+    zone = clock.zone(site.timezone) if site.timezone else like.tzinfo
+    overnight = dt.time() < site.closes <= site.opens
+    begins = dt.datetime.combine(member.date, site.opens if overnight else dt.time(), zone)
+    return _fixed(begins), _fixed(begins + _DAY)
+
+
+def _fixed(moment: dt.datetime) -> dt.datetime:
+    return moment.replace(tzinfo=dt.timezone(moment.utcoffset() or dt.timedelta()))
+
+
+def _join_aliases(everything: Sequence[_Placed[Any]]) -> None:
     """An entry that gives only a scanner's display name joins those that also give its id."""
     owners: defaultdict[_Key, set[str]] = defaultdict(set)
     for placed in everything:
         for alias in placed.entry.aliases if placed.resource else ():
             owners[placed.date, _folded(alias)].add(str(placed.resource))
     for placed in everything:
-        named = owners.get((placed.date, _folded(placed.resource)), ())
+        named = owners.get(_key(placed), ())
         if len(named) == 1 and not placed.entry.aliases:
             (placed.resource,) = named
 
 
-def _warn_of_split_days(everything: Sequence[Placed[Any]]) -> None:
-    active = [placed for placed in everything if placed.active]
-    resources = {(placed.date, _folded(placed.resource)) for placed in active}
+def _warn_of_split_days(everything: Sequence[_Placed[Any]]) -> None:
+    active = [placed for placed in everything if placed.active and placed.resource]
+    alike: defaultdict[_Key, dict[str | None, str]] = defaultdict(dict)
+    for placed in active:
+        name = str(placed.resource)
+        alike[placed.date, loosely(name)].setdefault(_folded(name), name)
     any_named = any(placed.entry.resource for placed in active)
     for placed in active:
         if any_named and not placed.entry.resource:
             placed.entry.warnings.append("no resource is named, so default_resource is used.")
-        for other in placed.entry.beside:
-            if _folded(other) != _folded(placed.resource) and (
-                (placed.date, _folded(other)) in resources
-            ):
-                placed.entry.warnings.append(
-                    f"{other} is also named, and is planned as a resource of its own. "
-                    "If the two are one scanner, the promises do not hold."
-                )
+        placed.entry.warnings += [
+            f"{other} is also named, and is planned as a resource of its own. "
+            "If the two are one scanner, the promises do not hold."
+            for name in (str(placed.resource), *placed.entry.beside)
+            for key, other in islice(alike.get((placed.date, loosely(name)), {}).items(), 5)
+            if key != _folded(placed.resource)
+        ]
 
 
 def _check_zone(key: tuple[dt.date, str], groups: _Groups[Source], sites: Sites) -> None:
@@ -218,19 +377,24 @@ def _check_zone(key: tuple[dt.date, str], groups: _Groups[Source], sites: Sites)
         return
     starts = (member.entry.start for member in members)
     if any(start and not start.utcoffset() for start in starts) and any(
-        (date + dt.timedelta(days=step), name) in groups for step in (-1, 1)
+        (date + step * _DAY, name) in groups for step in (-1, 1)
     ):
         raise InputError(f"times in UTC do not tell where the local day ends; {NO_ZONE}")
 
 
-def _distinct(members: list[Placed[Source]]) -> list[Placed[Source]]:
+def _distinct(members: list[_Placed[Source]]) -> list[_Placed[Source]]:
     """The members without exact repeats. Two that differ cannot share an id."""
-    kept, by_id = [], dict[str | None, Placed[Source]]()
+    kept, by_id = [], dict[str | None, _Placed[Source]]()
+    ended = {member.entry.id: member.entry.status for member in members if not member.active}
     for member in members:
         entry = member.entry
         first = by_id.setdefault(entry.id, member) if member.active else member
         if first is member:
             kept.append(member)
+            if member.active and entry.id in ended:
+                entry.warnings.append(
+                    f"also listed as {ended[entry.id]}, and planned all the same."
+                )
         elif first.booking == member.booking:
             first.entry.warnings.append("given more than once, and planned once.")
         else:
@@ -239,20 +403,29 @@ def _distinct(members: list[Placed[Source]]) -> list[Placed[Source]]:
     return kept
 
 
-def _day(members: list[Placed[Source]], sites: Sites) -> Day:
-    first = members[0]
+def _day(members: list[_Placed[Source]], blocks: list[_Placed[Source]], sites: Sites) -> Day:
+    first, site = members[0], sites.of(members[0].resource)
     if len(members) > MAX_BOOKINGS:
         raise InputError(TOO_MANY, detail=f"{len(members)} bookings")
-    if len({member.entry.room for member in members if member.active} - {None}) > 1:
+    active = [member.entry for member in members if member.active]
+    if site.rooms == 1 and len({entry.room for entry in active} - {None}) > 1:
         raise InputError(
-            "the bookings are in several rooms of one location; "
-            "say which part names the scanner in formats.hl7v2.resource_field, such as AIL-3.2"
+            "the bookings are in several rooms of one location; if these share one queue, set "
+            "rooms, or else say which part names the scanner in formats.hl7v2.resource_field, "
+            "such as AIL-3.2"
         )
+    spans = [block.span for block in blocks if block.span]
+    shared = (k for k in ("booking", "patient") if all(k in e.server_ids for e in active))
     given = {
-        "resource": first.resource,
+        # The name is a Kafka key and part of calendar UIDs, so the rows' order must not decide it.
+        "resource": min(str(member.resource) for member in members),
         "date": first.date,
-        "timezone": sites.of(first.resource).timezone,
+        "timezone": site.timezone,
         "bookings": [member.booking for member in members],
+        "blocked": as_breaks(spans, *_bounds(first, site, spans[0][0]), site.rooms)
+        if spans
+        else None,
+        "server_ids": (active and tuple(shared)) or None,
     }
     try:
         return Day.model_validate(given)
@@ -260,23 +433,42 @@ def _day(members: list[Placed[Source]], sites: Sites) -> Day:
         raise InputError.from_validation(error).within(first.entry.place) from None
 
 
-def _warnings(day: Day, members: list[Placed[Source]]) -> list[str]:
-    """Each warning once, with the bookings that it concerns."""
+def _warnings(day: Day, members: list[_Placed[Source]]) -> list[str]:
+    warnings = summed_up(member.entry for member in members if member.active)
+    if day.timezone is None:
+        warnings.append(f"The date is taken from the times as written; to plan it, {NO_ZONE}.")
+    return warnings
+
+
+def summed_up(entries: Iterable[RawBooking[Any]]) -> list[str]:
+    """Each warning of these entries once, with the bookings that it concerns."""
     concerned: defaultdict[str, list[str]] = defaultdict(list)
-    for member in members:
-        texts = member.entry.warnings if member.active else []
-        if member.entry.status == "blocked":
-            texts = ["blocked time is not kept free unless the policy has a break there."]
-        for text in dict.fromkeys(texts):
-            concerned[text].append(_label(member.entry))
-    warnings = [
+    for entry in entries:
+        for text in dict.fromkeys(entry.warnings):
+            concerned[text].append(_label(entry))
+    return [
         f"Booking{'s' * (len(ids) > 1)} {', '.join(ids[:5])}"
         f"{f' and {len(ids) - 5} more' * (len(ids) > 5)}: {text}"
         for text, ids in concerned.items()
     ]
-    if day.timezone is None:
-        warnings.append(f"The date is taken from the times as written; to plan it, {NO_ZONE}.")
-    return warnings
+
+
+def _shortened(skipped: Sequence[Skipped]) -> tuple[Skipped, ...]:
+    if len(skipped) <= _MOST_LISTED:
+        return tuple(skipped)
+    rest = skipped[_MOST_LISTED:]
+    reasons = "; ".join(islice(dict.fromkeys(entry.reason for entry in rest), 5))
+    return (*skipped[:_MOST_LISTED], Skipped(booking=f"{len(rest)} more", reason=reasons))
+
+
+def _skipped(entry: RawBooking[Any]) -> Skipped:
+    return Skipped(
+        booking=_label(entry), reason=entry.status[:256].encode(errors="replace").decode()
+    )
+
+
+def _key(placed: _Placed[Any]) -> _Key:
+    return placed.date, _folded(placed.resource)
 
 
 def _refusal(culprits: list[RawBooking[Source]], where: str) -> InputError:

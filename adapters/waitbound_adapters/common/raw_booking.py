@@ -1,16 +1,18 @@
 """One appointment as a format states it, before it is given to a day."""
 
 import datetime as dt
+import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Generic, TypeVar
 
 from waitbound.booking.errors import InputError
 from waitbound.booking.parsing.limits import MAX_BOOKINGS
 from waitbound.booking.parsing.names import folded
-from waitbound.booking.parsing.status import classify_status
+from waitbound.booking.parsing.status import StatusClass, classify_status, has_arrived, is_blocked
 from waitbound.booking.policy import Policy
 
 Source = TypeVar("Source")
@@ -30,7 +32,10 @@ MINUTES_IN = {
 
 @dataclass(slots=True)
 class RawBooking(Generic[Source]):
-    """A fault is kept, not raised: whether it matters depends on the status and the day."""
+    """One appointment, or one stretch of blocked time, as a format states it.
+
+    A fault is kept, not raised: whether it matters depends on the status and the day.
+    """
 
     place: str
     source: Source
@@ -42,13 +47,23 @@ class RawBooking(Generic[Source]):
     beside: tuple[str, ...] = ()
     """The other resources that the appointment names, such as the scanner's room."""
     room: str | None = None
-    """Set where the resource may be a whole department: one day cannot have two rooms."""
+    """Set where the resource may be a whole department, which needs `rooms` to have several."""
     date: dt.date | None = None
     """Needed only where `start` does not give it."""
     start: dt.datetime | dt.time | None = None
     end: dt.datetime | dt.time | None = None
     fields: dict[str, Any] = field(default_factory=dict)
     """The other fields of a `Booking`."""
+    scanner_start: dt.datetime | None = None
+    """When the scanner is needed, where the input gives it a time of its own."""
+    places: dict[str, str] = field(default_factory=dict)
+    """The input's own name for `end` or `minutes`, for a message."""
+    guessed_length: bool = False
+    """Whether the length's unit was guessed, so that no reply may state it."""
+    server_ids: tuple[str, ...] = ()
+    """Which of `booking` and `patient` are ids on a FHIR server."""
+    earlier: "list[RawBooking[Source]]" = field(default_factory=list)
+    """The states that this one replaces. Their days must learn that the booking has left."""
     fault: InputError | None = None
     warnings: list[str] = field(default_factory=list)
 
@@ -70,28 +85,68 @@ class Sites:
 
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
-        self._sites = {folded(name): policy.for_resource(name) for name in policy.resources}
-        self._resources = {*self._sites, folded(policy.default_resource or "")}
+        self._sites = {name: policy.for_resource(name) for name in policy.resources}
+        names = [*filter(None, [policy.default_resource]), *policy.resources]
+        self._exact = {folded(name): name for name in names}
+        self._loose = {loosely(name): name for name in names}
         self._exams = {
             folded(code) for site in (policy, *self._sites.values()) for code in site.exams
         }
 
+    def spelled(self, resource: str) -> str:
+        """The policy's spelling of this name, or else its own."""
+        return self._exact.get(folded(resource)) or self._loose.get(loosely(resource), resource)
+
     def of(self, resource: str | None) -> Policy:
         """The policy of this resource, or of the default one."""
         name = resource or self.policy.default_resource or ""
-        return self._sites.get(folded(name), self.policy)
+        return self._sites.get(self.spelled(name), self.policy) if self._sites else self.policy
 
     def knows_resource(self, name: str) -> bool:
-        """Whether the policy names this resource, in any case."""
-        return folded(name) in self._resources
+        """Whether the policy names this resource, under `resources` or as its default."""
+        return loosely(name) in self._loose
+
+    def lists_resource(self, name: str) -> bool:
+        """Whether this resource is under the policy's `resources`."""
+        return self.spelled(name) in self._sites
+
+    def first_known(self, names: Sequence[str]) -> str | None:
+        """The first name that is under `resources`, or else the default resource's."""
+        listed = next(filter(self.lists_resource, names), None)
+        return listed or next(filter(self.knows_resource, names), None)
 
     def knows_exam(self, code: str) -> bool:
         """Whether the policy has a range for this exam, on any resource."""
         return folded(code) in self._exams
 
+    def meaning(self, entry: RawBooking[Any]) -> StatusClass | None:
+        """What the entry's status means on its resource. None if it is unknown."""
+        return classify_status(entry.status, self.of(entry.resource).statuses)
+
     def is_active(self, entry: RawBooking[Any]) -> bool:
-        """An unknown status counts as active, so that it refuses its day."""
-        return classify_status(entry.status, self.of(entry.resource).statuses) in (None, "booked")
+        """Whether the entry is to be planned. An unknown status is, so that it refuses its day."""
+        return self.meaning(entry) in (None, "booked")
+
+    def is_blocked(self, entry: RawBooking[Any]) -> bool:
+        """Whether the entry is time to keep free."""
+        return is_blocked(entry.status, self.of(entry.resource).statuses)
+
+    def has_arrived(self, entry: RawBooking[Any]) -> bool:
+        """Whether the entry's patient has arrived, begun or finished."""
+        return has_arrived(entry.status, self.of(entry.resource).statuses)
+
+
+@lru_cache(maxsize=1024)
+def loosely(name: str) -> str:
+    """The same for CT-1, ct 1 and CT1, but not for rooms 1-11 and 11-1."""
+    return re.sub(r"(?<!\d)[\s_-]|[\s_-](?!\d)", "", folded(name))
+
+
+def check_offset(moment: dt.datetime | dt.time) -> None:
+    """Raise `InputError` for an offset that no place has: 08:00-08:20 is a span of time."""
+    west = -(moment.utcoffset() or dt.timedelta()).total_seconds() / 3600
+    if west > 0 and west not in (*range(1, 13), 2.5, 3.5, 9.5):
+        raise InputError("has an offset that no time zone has, so it may be a span of time")
 
 
 def within_reason(entries: Iterable[RawBooking[Source]]) -> Iterator[RawBooking[Source]]:

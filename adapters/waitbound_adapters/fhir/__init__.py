@@ -8,11 +8,12 @@ from waitbound.booking.plan import Document, Plan
 from waitbound.booking.policy import Policy
 from waitbound.booking.text import head
 from waitbound_adapters.common.grouping import group_into_days
+from waitbound_adapters.common.other_formats import FHIR_XML
 from waitbound_adapters.common.raw_booking import Sites
-from waitbound_adapters.common.replies import promised
-from waitbound_adapters.fhir.elements import Json, dumps
+from waitbound_adapters.common.replies import changes
+from waitbound_adapters.fhir.elements import dumps
 from waitbound_adapters.fhir.reading import day_as_bundle, read_resources
-from waitbound_adapters.fhir.reply import communication_request, looks_like_r5, update
+from waitbound_adapters.fhir.reply import communication_request, looks_like_r5, transaction, update
 
 FHIR_JSON = "application/fhir+json"
 
@@ -26,9 +27,9 @@ class FhirAdapter:
     content_types = (FHIR_JSON, "application/fhir+ndjson", "application/json+fhir")
 
     def detect(self, data: bytes) -> bool:
-        """Whether this is JSON with FHIR resources, and no event around them."""
+        """Whether this is FHIR with no event around it. XML counts, so that `read` can name it."""
         text = head(data, 2**20)
-        return (
+        return bool(FHIR_XML.match(text[:4096])) or (
             text.startswith(("{", "["))
             and '"resourceType"' in text
             and not any(key in text for key in _NOT_BARE_FHIR)
@@ -41,16 +42,11 @@ class FhirAdapter:
 
     def reply(self, planned: Sequence[tuple[SourceDay, Plan]], policy: Policy) -> Document:
         """One transaction Bundle that applies the plans."""
-        moves = [
-            (original.items[-1], slot, promise)
-            for source, plan in planned
-            for slot, original, promise in promised(source, plan, policy, read_resources)
-        ]
+        asked = [c for day, plan in planned for c in changes(day, plan, policy, read_resources)]
         version = policy.formats.fhir.version
-        r5 = version == "R5" if version else looks_like_r5(move[0].resource for move in moves)
-        bundle: Json = {"resourceType": "Bundle", "type": "transaction"}
-        if moves:
-            bundle["entry"] = [update(*move, r5=r5) for move in moves]
+        appointments = (change.source.items[-1].resource for change in asked)
+        r5 = version == "R5" if version else looks_like_r5(appointments)
+        bundle = transaction(update(change, r5=r5) for change in asked)
         return Document(content_type=FHIR_JSON, body=dumps(bundle))
 
     def notification(self, guarantee: WaitGuarantee, policy: Policy) -> Document:

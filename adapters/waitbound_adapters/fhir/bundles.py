@@ -1,12 +1,14 @@
 """Finding the resources in a Bundle, a list of them or NDJSON, and following references."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from waitbound.booking.errors import InputError
 from waitbound.booking.parsing.json_input import json_values
+from waitbound_adapters.common.other_formats import refuse_other_formats
 from waitbound_adapters.fhir.elements import (
     Json,
     Spelled,
@@ -19,6 +21,9 @@ from waitbound_adapters.fhir.elements import (
 )
 
 _LITERAL = re.compile(r"(?:.*/)?([A-Z][A-Za-z]+)/([^/?]+)(?:/_history/[^/]+)?", re.DOTALL)
+DAY_MARK = "urn:waitbound:day"
+_LEAVES_OUT = re.compile(r"[?&](?:_elements=|_summary=(?!false))")
+_CUT_SHORT = ("incomplete", "too-costly", "timeout", "throttled")
 _PART_OF_A_DAY = (
     "the search result is one page of several, and a plan for part of a day promises nothing; "
     "put the entries of all pages into one Bundle"
@@ -52,6 +57,11 @@ class Contents:
     """An input's Appointments, and the other resources by their references."""
 
     appointments: list[Item] = field(default_factory=list)
+    slots: dict[str, Item] = field(default_factory=dict)
+    encounters: dict[str, Item] = field(default_factory=dict)
+    """By the id of the Appointment that each belongs to."""
+    marks: set[str] = field(default_factory=set)
+    """The days that the input's payloads are for."""
     warnings: list[str] = field(default_factory=list)
     by_reference: dict[str, Item] = field(default_factory=dict)
 
@@ -66,7 +76,10 @@ def unpack(data: bytes) -> Contents:
     """The resources in an input. Raises `InputError` if it is only part of a search result."""
     contents = Contents()
     kinds = set()
+    refuse_other_formats(data)
     for place, value in json_values(data, parse_float=Spelled):
+        if type(value) is dict and text(mark := child(value, "identifier"), "system") == DAY_MARK:
+            contents.marks.add(str(mark.get("value")))
         for item in _items(place, value, contents.warnings):
             kinds.add(item.kind[:40])
             if item.kind == "Appointment":
@@ -75,6 +88,11 @@ def unpack(data: bytes) -> Contents:
             contents.by_reference[f"{item.kind}/{text(item.resource, 'id')}"] = item
             if item.full_url:
                 contents.by_reference[item.full_url] = item
+            if item.kind == "Slot":
+                contents.slots[text(item.resource, "id") or item.place] = item
+            elif item.kind == "Encounter":
+                for reference in objects(item.resource, "appointment"):
+                    contents.encounters[literal(text(reference, "reference"))[1]] = item
     if not contents.appointments:
         found = ", ".join(sorted(kinds)[:5])
         raise InputError("holds no Appointment", detail=found and f"found {found}")
@@ -104,12 +122,9 @@ def _items(place: str, value: Any, warnings: list[str], full_url: str = "") -> I
 def _entries(place: str, bundle: Json, warnings: list[str]) -> Iterator[Item]:
     given = bundle.get("entry") or []
     entries = list(enumerate(given if isinstance(given, list) else [given]))
-    pages = {text(link, "relation") for link in objects(bundle, "link") if text(link, "url")}
-    if pages & {"next", "prev", "previous"}:
-        raise InputError(f"has a next or previous link: {_PART_OF_A_DAY}", _inside(place, "link"))
-    if type(total := bundle.get("total")) is int and total > len(entries):
-        cause = f"is more than the number of entries: {_PART_OF_A_DAY}"
-        raise InputError(cause, _inside(place, "total"))
+    _check_whole(place, bundle, [entry for _, entry in entries if type(entry) is dict])
+    links = (text(link, "url") for link in objects(bundle, "link"))
+    partial = is_subsetted(bundle) or any(map(_LEAVES_OUT.search, links))
     # A history lists its newest version first.
     for index, entry in reversed(entries) if bundle.get("type") == "history" else entries:
         at = _inside(place, f"entry[{index}]")
@@ -120,9 +135,51 @@ def _entries(place: str, bundle: Json, warnings: list[str]) -> Iterator[Item]:
         if kind == "Appointment" and text(request, "method") == "DELETE":
             yield Item(at, {"resourceType": kind, "id": id_, "status": "deleted"}, full_url)
         elif "resource" in entry or "resourceType" in entry:
-            yield from _items(at, entry.get("resource", entry), warnings, full_url)
+            for item in _items(at, entry.get("resource", entry), warnings, full_url):
+                yield _tagged(item) if partial else item
         elif kind == "Appointment":
             raise InputError("names an Appointment but does not hold it", at)
+
+
+def _check_whole(place: str, bundle: Json, entries: list[Json]) -> None:
+    pages = {text(link, "relation") for link in objects(bundle, "link") if text(link, "url")}
+    if pages & {"next", "prev", "previous"}:
+        raise InputError(f"has a next or previous link: {_PART_OF_A_DAY}", _inside(place, "link"))
+    total = text(bundle, "total")
+    counted = len(entries) if bundle.get("type") == "history" else _matches(entries)
+    if total.isdecimal() and float(total) > counted:
+        cause = f"is more than the number of matches: {_PART_OF_A_DAY}"
+        raise InputError(cause, _inside(place, "total"))
+
+
+def _matches(entries: list[Json]) -> int:
+    """The number of results, without included resources and without those that pages repeat."""
+    by_kind: defaultdict[str, set[object]] = defaultdict(set)
+    for index, entry in enumerate(entries):
+        resource, mode = child(entry, "resource") or entry, text(child(entry, "search"), "mode")
+        name = text(resource, "id") and (text(resource, "id"), version_of(resource))
+        if mode in ("", "match"):
+            by_kind[text(resource, "resourceType")].add(name or index)
+    # A search is for one type, and not every server marks what it includes.
+    return len(by_kind["Appointment"] or by_kind["Slot"]) or sum(map(len, by_kind.values()))
+
+
+def version_of(resource: Json) -> str:
+    """The resource's `meta.versionId`, or a blank."""
+    return text(child(resource, "meta"), "versionId")
+
+
+def is_subsetted(resource: Json) -> bool:
+    """Whether the server has left some of the resource's elements out."""
+    meta = child(resource, "meta")
+    labels = (*objects(meta, "tag"), *objects(meta, "security"))
+    return any(text(label, "code") in ("SUBSETTED", "REDACTED", "MASKED") for label in labels)
+
+
+def _tagged(item: Item) -> Item:
+    """The item with its Bundle's mark of being partial, which a day's payload must keep."""
+    meta = child(item.resource, "meta") | {"tag": [{"code": "SUBSETTED"}]}
+    return Item(item.place, item.resource | {"meta": meta}, item.full_url)
 
 
 def _contained(parent: Item) -> Iterator[Item]:
@@ -140,10 +197,12 @@ def _contained(parent: Item) -> Iterator[Item]:
 
 
 def _note_errors(item: Item, warnings: list[str]) -> None:
-    if item.kind == "OperationOutcome" and not warnings:
-        severities = {text(issue, "severity") for issue in objects(item.resource, "issue")}
-        if severities & {"error", "fatal"}:
-            warnings.append("An OperationOutcome reports an error: check that the day is whole.")
+    issues = objects(item.resource, "issue") if item.kind == "OperationOutcome" else []
+    if any(text(issue, "code") in _CUT_SHORT for issue in issues):
+        cause = "says that results are missing, and a plan for part of a day promises nothing"
+        raise InputError(f"an OperationOutcome {cause}", item.place)
+    if not warnings and any(text(issue, "severity") in ("error", "fatal") for issue in issues):
+        warnings.append("An OperationOutcome reports an error: check that the day is whole.")
 
 
 def _inside(place: str, part: str) -> str:
@@ -162,6 +221,10 @@ class Actor(NamedTuple):
     """Empty unless the input holds it."""
     referenced: bool
     """False if there is only display text."""
+    on_server: bool = False
+    """Whether its first name is its id on the server."""
+    period: Json | None = None
+    """When it takes part."""
 
 
 class Resolver:
@@ -206,18 +269,20 @@ class Resolver:
             [number for number in numbers if number],
             resource,
             referenced=bool(target or number),
+            on_server=bool(id_) and not target.startswith("urn:"),
         )
 
-    def participants(self) -> list[Actor]:
+    def participants(self, *, also_informed: bool = False) -> list[Actor]:
         """Those who declined come last, since they matter only if nobody else is of their kind."""
         given = objects(self._appointment, "participant")
         actors = [
             self.actor(
                 child(participant, "actor"),
                 tuple(code for role in objects(participant, "type") for code in codes(role)),
-            )
+            )._replace(period=child(participant, "period"))
             for participant in sorted(given, key=lambda p: text(p, "status") == "declined")
-            if text(participant, "required") != "information-only"
+            if also_informed
+            or text(participant, "required") != "information-only"
             or child(participant, "actor").keys() - {"display"}
         ]
         return [actor for actor in actors if actor.names]

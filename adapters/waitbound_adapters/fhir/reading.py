@@ -3,26 +3,49 @@
 import contextlib
 import datetime as dt
 import re
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
+from waitbound.booking.parsing.fields import MINUTES_IN_DAY
+from waitbound.booking.parsing.status import classify_status
 from waitbound.booking.policy import look_up
 from waitbound_adapters.common.grouping import Found
 from waitbound_adapters.common.raw_booking import (
     SEVERAL_RESOURCES,
     RawBooking,
     Sites,
+    loosely,
     within_reason,
 )
-from waitbound_adapters.fhir.bundles import Actor, Item, Resolver, unpack
+from waitbound_adapters.fhir.bundles import (
+    DAY_MARK,
+    Actor,
+    Contents,
+    Item,
+    Resolver,
+    is_subsetted,
+    literal,
+    unpack,
+    version_of,
+)
 from waitbound_adapters.fhir.elements import Json, child, codes, dumps, identifiers, objects, text
 
 _READ_FROM_OTHERS = {
     *("resourceType", "id", "identifier", "name", "deviceName", "displayName", "communication"),
-    *("code", "schedule", "actor", "start", "end", "status", "intent", "subject"),
+    *("code", "schedule", "actor", "start", "end", "status", "intent", "subject", "appointment"),
 }
 _INSTANT = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d.*", re.IGNORECASE)
+_LONG_AGO = dt.datetime(1900, 1, 1, tzinfo=dt.UTC)
+_CANCELLATION = ("cancelationReason", "cancellationReason", "cancellationDate")
+_ENCOUNTER_STATUS = {
+    **dict.fromkeys(("arrived", "triaged"), "arrived"),
+    "in-progress": "in-progress",
+    **dict.fromkeys(("finished", "completed", "discharged"), "fulfilled"),
+}
+_PLACES = ("Device", "Location", "Schedule", "HealthcareService")
 _TITLE = re.compile(r"(?:Dr|Prof|Mr|Mrs|Ms)\b")
 
 
@@ -36,44 +59,150 @@ class Original:
 
 
 def read_resources(data: bytes, sites: Sites) -> Found[Original]:
-    """A booking for each Appointment in the input."""
+    """A booking for each Appointment in the input, and blocked time for each Slot not free."""
     contents = unpack(data)
-    entries = (_read_appointment(i, contents.by_reference, sites) for i in contents.appointments)
-    latest: dict[object, RawBooking[Original]] = {}
+    entries = (_read_appointment(item, contents, sites) for item in contents.appointments)
+    versions: defaultdict[object, list[RawBooking[Original]]] = defaultdict(list)
     for entry in within_reason(entries):
         # Only a resource's own id shows that two are versions of one.
-        key = text(entry.source.items[0].resource, "id") or object()
-        earlier = latest.get(key)
-        latest[key] = _later(earlier, entry, sites) if earlier else entry
-    return Found(list(latest.values()), warnings=contents.warnings)
+        versions[text(entry.source.items[0].resource, "id") or object()].append(entry)
+    bookings = [_latest(each, sites) for each in versions.values()]
+    _check_replaced(bookings, sites)
+    blocks = _blocked_slots(contents, bookings, sites)
+    return Found([*bookings, *blocks], warnings=contents.warnings, only=contents.marks)
 
 
-def day_as_bundle(day: Day, originals: list[Original]) -> bytes:
+def day_as_bundle(day: Day, originals: list[Original], mark: str | None) -> bytes:
     """One day's Appointments, with what reading them needs, as a collection."""
     needs = {id(item): item for original in originals for item in original.needs}
     entries = [_entry(item, item.resource) for original in originals for item in original.items]
     entries += [_entry(item, _slimmed(item)) for item in needs.values()]
-    return dumps({"resourceType": "Bundle", "type": "collection", "entry": entries}).encode()
+    marked = {"identifier": {"system": DAY_MARK, "value": mark}} if mark else {}
+    bundle = {"resourceType": "Bundle", **marked, "type": "collection", "entry": entries}
+    return dumps(bundle).encode()
 
 
-def _later(
-    first: RawBooking[Original], second: RawBooking[Original], sites: Sites
-) -> RawBooking[Original]:
-    """The higher version, or else the later in the input."""
-    versions = [
-        text(child(e.source.items[-1].resource, "meta"), "versionId") for e in (first, second)
-    ]
-    if all(v.isdecimal() and len(v) < 20 for v in versions) and int(versions[0]) > int(versions[1]):
-        return first
-    if not sites.is_active(second) and second.start is None:
+def _latest(versions: list[RawBooking[Original]], sites: Sites) -> RawBooking[Original]:
+    """The highest version, or else the last updated, or else the last in the input."""
+    if len(versions) == 1:
+        return versions[0]
+    for order in (_updated, _version):
+        keys = {id(entry): order(entry.source.items[0].resource) for entry in versions}
+        # Those that do not say, such as a deletion, keep their places.
+        known = iter(sorted((e for e in versions if keys[id(e)]), key=lambda e: keys[id(e)]))
+        versions = [next(known) if keys[id(entry)] else entry for entry in versions]
+    *earlier, last = versions
+    source = Original([entry.source.items[0] for entry in versions], [])
+    source.needs = [item for entry in versions for item in entry.source.needs]
+    timed = next((entry for entry in reversed(versions) if entry.start), last)
+    if not sites.is_active(last):
         # A deletion has no time, but its day must still withdraw the promise.
-        first.status = second.status
-        first.source.items[1:] = second.source.items
-        return first
-    patients = {first.fields.get("patient"), second.fields.get("patient")} - {None}
-    if len(patients) > 1:
-        second.warnings.append(f"it replaces {first.place}, which names another patient.")
-    return second
+        last = replace(timed, status=last.status)
+    if {e.fields.get("patient") for e in earlier} - {None, last.fields.get("patient")}:
+        last.warnings.append(f"it replaces {earlier[-1].place}, and once named another patient.")
+    return replace(last, source=source, earlier=earlier)
+
+
+def _version(resource: Json) -> float:
+    return float(number) + 1 if (number := version_of(resource)).isdecimal() else 0
+
+
+def _updated(resource: Json) -> float:
+    try:
+        time = instant(child(resource, "meta").get("lastUpdated"))
+    except InputError:
+        return 0
+    return (time.replace(tzinfo=time.tzinfo or dt.UTC) - _LONG_AGO).total_seconds()
+
+
+def _check_replaced(bookings: list[RawBooking[Original]], sites: Sites) -> None:
+    """In R5, a new Appointment can name the one that it replaces."""
+    active = list(filter(sites.is_active, bookings))
+    replaced = {
+        literal(text(reference, "reference"))[1]: entry
+        for entry in active
+        for reference in objects(entry.source.items[-1].resource, "replaces")
+    }
+    for entry in active:
+        if (other := replaced.get(entry.id or "", entry)) is not entry:
+            entry.fail(f"is not cancelled, although {other.place} replaces it", "status")
+
+
+def _blocked_slots(
+    contents: Contents, bookings: list[RawBooking[Original]], sites: Sites
+) -> Iterator[RawBooking[Original]]:
+    """The unavailable Slots, and the busy ones that no Appointment accounts for."""
+    if not contents.slots:
+        return
+    used = {id(item) for entry in bookings for item in entry.source.needs}
+    owners: defaultdict[str, dict[str, None]] = defaultdict(dict)
+    booked: defaultdict[object, list[RawBooking[Original]]] = defaultdict(list)
+    for entry in bookings:
+        resolver = Resolver(entry.source.items[-1].resource, contents.by_reference)
+        for schedule in resolver.schedules() if entry.resource else ():
+            owners[schedule.names[0]][str(entry.resource)] = None
+        if sites.is_active(entry) and (date := _utc_date(entry.start)):
+            booked[_scanner(entry, sites), date].append(entry)
+    for item in contents.slots.values():
+        status = text(item.resource, "status")
+        busy = status in ("busy", "busy-tentative") and id(item) not in used
+        if not (busy or status == "busy-unavailable"):
+            continue
+        block = _read_slot(item, contents, owners, sites)
+        if busy:
+            others = booked[_scanner(block, sites), _utc_date(block.start)]
+            if block.fault or not block.resource or any(_covers(o, block) for o in others):
+                continue
+            block.warnings.append("the Slot is busy with no Appointment, and is kept free.")
+        yield block
+
+
+def _read_slot(
+    item: Item, contents: Contents, owners: Mapping[str, Iterable[str]], sites: Sites
+) -> RawBooking[Original]:
+    """`owners` are the resources of the Appointments in each Schedule."""
+    resolver = Resolver({}, contents.by_reference)
+    id_ = text(item.resource, "id")
+    block = RawBooking(item.place or "Slot", Original([], []), id_ and f"Slot/{id_}", "blocked")
+    schedule = resolver.actor(child(item.resource, "schedule"))
+    actors = [resolver.actor(actor) for actor in objects(schedule.resource, "actor")]
+    kinds = ("Device", "Location", "HealthcareService", "")
+    closest = next(filter(None, ([a for a in actors if a.kind == k] for k in kinds)), [])
+    names = [name for actor in (*closest, schedule) for name in (*actor.names, *actor.identifiers)]
+    everyone = [name for actor in actors for name in actor.names]
+    own = [*filter(sites.lists_resource, everyone), *owners.get("".join(schedule.names[:1]), ())]
+    # A Schedule that the input lacks may be any scanner's, unless the others have their own.
+    if own or actors or owners or sites.first_known(names):
+        # A doctor's Schedule can hold a scanner's Appointments without blocking that scanner.
+        people = actors and not closest and not sites.first_known(everyone)
+        names = list(schedule.names) if people else [*own, *names]
+        block.resource, block.aliases = next(iter(names), None), tuple(names[1:20])
+    _take_period(block, item.resource)
+    block.source.needs = [item, *resolver.used.values()]
+    return block
+
+
+def _scanner(entry: RawBooking[Original], sites: Sites) -> str:
+    return loosely(entry.resource or sites.policy.default_resource or "")
+
+
+def _utc_date(start: object) -> int | None:
+    aware = isinstance(start, dt.datetime) and start.replace(tzinfo=start.tzinfo or dt.UTC)
+    return (aware - _LONG_AGO).days if aware else None
+
+
+def _covers(entry: RawBooking[Original], slot: RawBooking[Original]) -> bool:
+    """Whether the Slot starts during the Appointment."""
+    if (since := _minutes_between(entry.start, slot.start)) is None:
+        return False
+    length = _minutes_between(entry.start, entry.end) or entry.fields.get("minutes") or 1
+    return bool(0 <= since < length)
+
+
+def _minutes_between(start: object, end: object) -> float | None:
+    if not (isinstance(start, dt.datetime) and isinstance(end, dt.datetime)):
+        return None
+    return (end - start).total_seconds() / 60 if bool(start.tzinfo) == bool(end.tzinfo) else None
 
 
 def _slimmed(item: Item) -> Json:
@@ -100,30 +229,65 @@ def instant(value: object) -> dt.datetime:
     raise InputError("is not an instant such as 2027-01-12T08:30:00+01:00", detail=detail)
 
 
-def _read_appointment(
-    item: Item, by_reference: dict[str, Item], sites: Sites
-) -> RawBooking[Original]:
+def _read_appointment(item: Item, contents: Contents, sites: Sites) -> RawBooking[Original]:
     appointment = item.resource
-    resolver = Resolver(appointment, by_reference)
+    resolver = Resolver(appointment, contents.by_reference)
     entry = RawBooking(item.place or "Appointment", Original([item], []), id=_booking_id(item))
-    entry.status = text(appointment, "status") or "booked"
-    if not text(appointment, "status"):
-        if appointment.get("status") is not None:
-            entry.fail("is not a code", "status")
-        entry.warnings.append("no status is given, so it counts as booked.")
     actors = resolver.participants()
     patient = _patient(appointment, actors, resolver)
-    _read_resource(entry, actors, resolver, sites, has_patient=patient is not None)
-    _read_times(entry, appointment, resolver)
+    scanner = _read_resource(entry, actors, resolver, sites, patient)
+    _read_status(entry, appointment, sites)
+    _read_times(entry, appointment, resolver, scanner)
     entry.fields |= {
         "patient": patient.names[0] if patient and patient.referenced else None,
         "language": _language(patient.resource) if patient else None,
         "exam": _exam(appointment, resolver, sites),
         "category": _category(appointment, entry.resource, sites),
     }
+    on_server = {
+        "booking": bool(text(appointment, "id")) and not item.full_url.startswith("urn:"),
+        "patient": not (patient and patient.referenced) or patient.on_server,
+    }
+    entry.server_ids = tuple(kind for kind, holds in on_server.items() if holds)
+    if is_subsetted(appointment) and not (entry.end or entry.fields.get("minutes")):
+        entry.fields["pinned"] = True
+        entry.warnings.append("it is only a summary (SUBSETTED) with no end, so it is not moved.")
     entry.warnings += _diagnostics(item)
     entry.source.needs = list(resolver.used.values())
+    if entry.id and (encounter := contents.encounters.get(entry.id)):
+        state = _ENCOUNTER_STATUS.get(text(encounter.resource, "status"))
+        if state and sites.meaning(entry) == "booked" and not sites.has_arrived(entry):
+            entry.status = state
+            entry.source.needs.append(encounter)
     return entry
+
+
+def _read_status(entry: RawBooking[Original], appointment: Json, sites: Sites) -> None:
+    cancellation = next((key for key in _CANCELLATION if appointment.get(key)), None)
+    if status := text(appointment, "status"):
+        entry.status = status
+        if cancellation:
+            entry.warnings.append(f"it has a {cancellation}, but its status counts.")
+    elif appointment.get("status") not in (None, ""):
+        entry.fail("is not a code", "status")
+    elif cancellation:
+        entry.status = "cancelled"
+    elif "_status" in appointment:
+        words = [
+            word
+            for extension in objects(child(appointment, "_status"), "extension")
+            for word in (
+                *codes({"coding": extension.get("valueCoding")}),
+                *codes(child(extension, "valueCodeableConcept")),
+                *filter(None, (text(extension, "valueCode"), text(extension, "valueString"))),
+            )
+        ]
+        known = (word for word in words if classify_status(word, sites.of(entry.resource).statuses))
+        entry.status = next(known, None) or next(iter(words), "unknown")
+    elif is_subsetted(appointment):
+        entry.fail("was left out by the server (SUBSETTED); search without _elements", "status")
+    else:
+        entry.warnings.append("no status is given, so it counts as booked.")
 
 
 def _patient(appointment: Json, actors: list[Actor], resolver: Resolver) -> Actor | None:
@@ -141,56 +305,75 @@ def _read_resource(
     actors: list[Actor],
     resolver: Resolver,
     sites: Sites,
-    has_patient: bool,
-) -> None:
+    patient: Actor | None,
+) -> Actor | None:
+    """Name the booking's resource, and give the actor that it is."""
     chosen_kind = sites.policy.formats.fhir.resource_from
     pool = [*actors, *resolver.schedule_actors(), *resolver.schedules()]
     kinds = [chosen_kind] if chosen_kind else ["Device", "Location", "Schedule"]
     typed = [actor for kind in kinds for actor in pool if actor.kind == kind]
-    words = [a for a in pool if not (a.kind or a.referenced or _TITLE.match(a.names[0]))]
-    services = [actor for actor in pool if actor.kind == "HealthcareService" and not chosen_kind]
+    unwanted = ("Patient", *(_PLACES if chosen_kind else ()))
+    others = [
+        a for a in (*pool, *resolver.participants(also_informed=True)) if a.kind not in unwanted
+    ]
     entry.beside = tuple(actor.names[0] for actor in typed[:10])
-    for actor in (*typed, *words, *services):
-        if known := next(filter(sites.knows_resource, (*actor.names, *actor.identifiers)), None):
-            entry.resource = known
-            entry.aliases = tuple(name for name in actor.names if name != known)
-            return
+    named = [(n, a) for a in (*typed, *others) for n in (*a.names, *a.identifiers) if n]
+    # Practitioner/1 is not the scanner that the policy calls 1.
+    named = [(n, a) for n, a in named if a.kind in (*_PLACES, "") or not n.isdecimal()]
+    named = [(n, a) for n, a in named if a != patient or not n.isdecimal()]
+    if known := sites.first_known([name for name, _ in named]):
+        actor = next(actor for name, actor in named if name == known)
+        entry.resource = known
+        entry.aliases = tuple(name for name in actor.names if name != known)
+        return actor
+    words = [a for a in pool if not (a.kind or a.referenced or _TITLE.match(a.names[0]))]
+    words = [actor for actor in words if not patient or actor.names[0] not in patient.names]
     # Where no patient is told apart, a bare name may well be the patient's.
-    if not typed and words and not has_patient:
-        if sites.policy.default_resource:
-            return
-        if len(words) > 1:
-            cause = "have only display text, so the scanner cannot be told from the patient"
+    if not typed and words and not patient:
+        if not sites.policy.default_resource:
+            cause = "has only display text, so the scanner cannot be told from the patient"
             entry.fail(f"{cause}; list it under resources in the policy", "participant")
-            return
-    if not typed and words and (sites.policy.default_resource or not has_patient):
+        return None
+    if not typed and words:
         entry.warnings.append("the resource is taken from a participant of unknown type.")
-    if choices := typed or words:
-        entry.resource, *aliases = choices[0].names
-        entry.aliases = tuple(aliases)
-        if len({actor.names[0] for actor in choices if actor.kind == choices[0].kind}) > 1:
-            entry.warnings.append(SEVERAL_RESOURCES)
+    if not (choices := typed or words):
+        return None
+    entry.resource, entry.aliases = choices[0].names[0], choices[0].names[1:]
+    if len({actor.names[0] for actor in choices if actor.kind == choices[0].kind}) > 1:
+        entry.warnings.append(SEVERAL_RESOURCES)
+    return choices[0]
 
 
-def _read_times(entry: RawBooking[Original], appointment: Json, resolver: Resolver) -> None:
+def _read_times(
+    entry: RawBooking[Original], appointment: Json, resolver: Resolver, scanner: Actor | None
+) -> None:
     periods = [child(participant, "period") for participant in objects(appointment, "participant")]
     slots = [resolver.resolve(slot) for slot in objects(appointment, "slot")]
     places = (appointment, *periods, *(slots if len(slots) == 1 else ()))
-    times = next((place for place in places if place.get("start") not in (None, "")), {})
-    if times:
-        # A faulty time can still tell its date, and then refuses that day alone.
-        with contextlib.suppress(ValueError):
-            entry.date = dt.date.fromisoformat(text(times, "start")[:10])
-        with entry.reading("start"):
-            entry.start = instant(times["start"])
-    if times.get("end") not in (None, ""):
-        with entry.reading("end"):
-            entry.end = instant(times["end"])
+    _take_period(entry, next((at for at in places if at.get("start") not in (None, "")), {}))
     try:
         entry.fields["minutes"] = float(text(appointment, "minutesDuration") or 0) or None
     except ValueError:
         if entry.end is None:
             entry.fail("is not a number", "minutesDuration")
+    entry.places["minutes"] = "minutesDuration"
+    if own := scanner and scanner.period:
+        with contextlib.suppress(InputError):  # a period may give dates alone
+            entry.scanner_start = instant(own.get("start"))
+            minutes = _minutes_between(entry.scanner_start, instant(own.get("end"))) or 0
+            entry.fields["scanner_minutes"] = minutes if 0 < minutes <= MINUTES_IN_DAY else None
+
+
+def _take_period(entry: RawBooking[Original], times: Json) -> None:
+    if times:
+        # A faulty time can still tell its date, and then refuses that day alone.
+        with contextlib.suppress(ValueError):
+            entry.date = dt.date.fromisoformat(text(times, "start")[:10])
+        with entry.reading("start"):
+            entry.start = instant(times.get("start"))
+    if times.get("end") not in (None, ""):
+        with entry.reading("end"):
+            entry.end = instant(times["end"])
 
 
 def _exam(appointment: Json, resolver: Resolver, sites: Sites) -> str | None:
@@ -230,10 +413,8 @@ def _language(patient: Json) -> str | None:
 
 def _diagnostics(item: Item) -> list[str]:
     appointment = item.resource
-    tags = {text(tag, "code") for tag in objects(child(appointment, "meta"), "tag")}
     diagnostics = {
         "it has a modifierExtension, which is not understood.": "modifierExtension" in appointment,
-        "it is only a summary (SUBSETTED), so the reply would erase the rest.": "SUBSETTED" in tags,
         "it is in FHIR STU3, but the reply is in R4.": (
             "indication" in appointment or "incomingReferral" in appointment
         ),

@@ -2,20 +2,25 @@
 
 import datetime as dt
 import hashlib
+import math
 import re
-from collections.abc import Iterable
+import uuid
+from collections.abc import Iterable, Iterator
+from typing import Any
 from urllib.parse import quote
 
 from waitbound.booking.errors import InputError
 from waitbound.booking.notification import WaitGuarantee
 from waitbound.booking.plan import Slot
 from waitbound.booking.policy.formats import FhirPolicy
-from waitbound_adapters.fhir.bundles import Item, literal
+from waitbound_adapters.common.replies import Change
+from waitbound_adapters.fhir.bundles import Item, is_subsetted, literal, version_of
 from waitbound_adapters.fhir.elements import Json, child, objects, text
-from waitbound_adapters.fhir.reading import instant
+from waitbound_adapters.fhir.reading import Original, instant
 
 _SIGNATURE = " (waitbound)"
 """Ends our line among a patient's instructions, so that a later plan can replace it."""
+_MINUTE = dt.timedelta(minutes=1)
 _ID = re.compile(r"[A-Za-z0-9.-]{1,64}")
 _ONLY_IN_R5 = {
     "subject",
@@ -48,26 +53,87 @@ def looks_like_r5(appointments: Iterable[Json]) -> bool:
     )
 
 
-def update(item: Item, slot: Slot, promise: str, *, r5: bool) -> Json:
-    """The Appointment as it came, with only its times and our instruction changed."""
-    original = item.resource
-    changed = original | {
-        "start": slot.start.isoformat(),
-        "end": slot.end.isoformat(),
-        "patientInstruction": _instructions(original.get("patientInstruction"), promise, r5),
+def transaction(entries: Iterable[Json | None]) -> Json:
+    """A Bundle that a server applies whole or not at all."""
+    given = [entry for entry in entries if entry]
+    return {"resourceType": "Bundle", "type": "transaction"} | ({"entry": given} if given else {})
+
+
+def update(change: Change[Original], *, r5: bool) -> Json | None:
+    """The transaction entry for one slot. None if there is nothing that can safely be written.
+
+    A PUT replaces the whole Appointment, so it needs a whole one and its version. Otherwise only
+    the times are patched, and the promise is left to the notification.
+    """
+    item = change.source.items[-1]
+    original, version = item.resource, version_of(item.resource)
+    changed = original | _times(original, change)
+    url = _address(item, changed)
+    guard = {"ifMatch": f'W/"{version}"'} if version else {}
+    own_url = f"urn:uuid:{uuid.uuid5(uuid.NAMESPACE_URL, url)}"
+    if version and not is_subsetted(original):
+        changed["patientInstruction"] = _instructions(
+            original.get("patientInstruction"), change, r5
+        )
+        request = {"method": "PUT", "url": url, **guard}
+        return {"fullUrl": item.full_url or own_url, "resource": changed, "request": request}
+    if not (change.slot.moved or change.trimmed):
+        return None
+    patch = {"resourceType": "Parameters", "parameter": list(_operations(original, changed))}
+    return {
+        "fullUrl": own_url,
+        "resource": patch,
+        "request": {"method": "PATCH", "url": url, **guard},
     }
+
+
+def _times(original: Json, change: Change[Original]) -> Json:
+    """The elements that hold the new times."""
+    times: Json = {"start": change.slot.start.isoformat()}
+    if change.end:
+        times["end"] = change.end.isoformat()
+        if change.trimmed and "minutesDuration" in original:
+            times["minutesDuration"] = math.ceil((change.end - change.slot.start) / _MINUTE)
+    elif original.get("end"):
+        times["end"] = times["start"]  # it came with a length of 0
     if isinstance(participants := original.get("participant"), list):
-        changed["participant"] = [_moved(p, original, slot) for p in participants]
-    request = {"method": "PUT", "url": _address(item, changed)}
-    if version := text(child(original, "meta"), "versionId"):
-        request["ifMatch"] = f'W/"{version}"'
-    located = {"fullUrl": item.full_url} if item.full_url else {}
-    return located | {"resource": changed, "request": request}
+        times["participant"] = [
+            _moved(participant, original, change) for participant in participants
+        ]
+    return times
+
+
+def _operations(original: Json, changed: Json) -> Iterator[Json]:
+    """A FHIRPath Patch from one to the other."""
+    for name in ("start", "end", "minutesDuration"):
+        # The start and the end go together, so that they agree whatever the server now holds.
+        if changed.get(name) and (name in ("start", "end") or changed[name] != original[name]):
+            kind = "valuePositiveInt" if name == "minutesDuration" else "valueInstant"
+            path, value = f"Appointment.{name}", {"name": "value", kind: changed[name]}
+            if original.get(name):
+                yield _operation("replace", path, value)
+            else:
+                # The server may hold an element that it did not show.
+                yield _operation("delete", path)
+                yield _operation("add", "Appointment", {"name": "name", "valueString": name}, value)
+    pairs = zip(objects(original, "participant"), objects(changed, "participant"), strict=True)
+    for index, (old, new) in enumerate(pairs):
+        for name in ("start", "end"):
+            if (time := child(new, "period").get(name)) != child(old, "period").get(name):
+                path = f"Appointment.participant[{index}].period.{name}"
+                yield _operation("replace", path, {"name": "value", "valueDateTime": time})
+
+
+def _operation(kind: str, path: str, *more: Json) -> Json:
+    parts = [{"name": "type", "valueCode": kind}, {"name": "path", "valueString": path}, *more]
+    return {"name": "operation", "part": parts}
 
 
 def communication_request(guarantee: WaitGuarantee, keys: FhirPolicy) -> Json:
     """A request to tell the patient of the guarantee."""
     r5 = keys.version == "R5"
+    stated = {"id": ("booking", "patient"), "identifier": (), None: guarantee.server_ids or ()}
+    by_id = stated[keys.references]
     key = hashlib.sha256(f"{guarantee.plan_id}|{guarantee.booking}".encode()).hexdigest()[:32]
     words = {"contentCodeableConcept": {"text": guarantee.message}}
     request: Json = {
@@ -76,52 +142,55 @@ def communication_request(guarantee: WaitGuarantee, keys: FhirPolicy) -> Json:
         "identifier": [{"system": "urn:waitbound:wait-guarantee", "value": key}],
         "status": "active",
         **({"intent": "order"} if r5 else {}),
-        "about": [_reference("Appointment", guarantee.booking, keys)],
+        "about": [_reference("Appointment", guarantee.booking, "booking" in by_id)],
         "payload": [words if r5 else {"contentString": guarantee.message}],
         "occurrencePeriod": {"end": guarantee.start.isoformat()},
     }
     if guarantee.patient:
-        patient = _reference("Patient", guarantee.patient, keys)
+        patient = _reference("Patient", guarantee.patient, "patient" in by_id)
         request |= {"subject": patient, "recipient": [patient]}
     return request
 
 
-def _reference(kind: str, name: str, keys: FhirPolicy) -> Json:
-    if keys.references == "id" and _ID.fullmatch(name):
+def _reference(kind: str, name: str, by_id: bool) -> Json:
+    if by_id and _ID.fullmatch(name):
         return {"reference": f"{kind}/{name}"}
     return {"type": kind, "identifier": {"value": name}}
 
 
-def _instructions(given: object, promise: str, r5: bool) -> object:
+def _instructions(given: object, change: Change[Original], r5: bool) -> object:
     """The site's own instructions, such as to fast, followed by the promise."""
-    ours = " ".join(promise.split()) + _SIGNATURE
-    if isinstance(given, str) or (given is None and not r5):
-        lines = (given or "").split("\n") if given else []
-        return "\n".join(
-            [*(line for line in lines if not line.rstrip().endswith(_SIGNATURE)), ours]
-        )
-    kept = [
-        item
-        for item in (given if isinstance(given, list) else [given] if given else [])
-        if not (type(item) is dict and text(child(item, "concept"), "text").endswith(_SIGNATURE))
-    ]
-    return [*kept, {"concept": {"text": ours}}]
+    as_text = isinstance(given, str) or (given is None and not r5)
+    items: list[Any] = given if isinstance(given, list) else [given] if given else []
+    if as_text and given:
+        items = str(given).split("\n")
+    kept, earlier = [], None
+    for item in items:
+        words = text(child(item, "concept"), "text") if type(item) is dict else str(item).rstrip()
+        if words.endswith(_SIGNATURE):
+            earlier = words.removesuffix(_SIGNATURE)
+        else:
+            kept.append(item)
+    ours = change.promise(earlier) + _SIGNATURE
+    return "\n".join([*kept, ours]) if as_text else [*kept, {"concept": {"text": ours}}]
 
 
-def _moved(participant: object, appointment: Json, slot: Slot) -> object:
-    """A participant's own period moves with the appointment."""
+def _moved(participant: object, appointment: Json, change: Change[Original]) -> object:
+    """A participant's own period moves with the appointment, and is trimmed with it."""
+    slot = change.slot
     if not isinstance(participant, dict) or slot.booked_start is None:
         return participant
     period = participant.get("period")
     if not isinstance(period, dict):
         return participant
-    moved = dict(period)
-    for key in ("start", "end"):
-        if old := _aware(period.get(key), slot):
-            new = slot.start + (old - slot.booked_start)
-            ends_with_it = key == "end" and old == _aware(appointment.get("end"), slot)
-            moved[key] = (slot.end if ends_with_it else new).isoformat()
-    return participant | {"period": moved}
+    old = {key: time for key in ("start", "end") if (time := _aware(period.get(key), slot))}
+    new = {key: slot.start + (time - slot.booked_start) for key, time in old.items()}
+    if change.trimmed and change.end and "end" in new:
+        within = old["end"] <= (_aware(appointment.get("end"), slot) or old["end"])
+        if within and new.get("start", slot.start) < change.end < new["end"]:
+            new["end"] = change.end
+    times = {key: time.isoformat() for key, time in new.items() if time != old[key]}
+    return participant | {"period": period | times}
 
 
 def _aware(value: object, slot: Slot) -> dt.datetime | None:

@@ -8,17 +8,19 @@ import codecs
 import re
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import chain, pairwise
+from itertools import chain, groupby, pairwise
 from typing import NamedTuple
 
 from waitbound.booking.errors import InputError
 from waitbound.booking.policy.formats import FormatPolicy
 from waitbound.booking.text import decode, head
 from waitbound_adapters.common.encoding import decode_site_text
+from waitbound_adapters.common.other_formats import HL7_XML, refuse_other_formats
 
 _ESCAPES = {"|": "\\F\\", "^": "\\S\\", "~": "\\R\\", "\\": "\\E\\", "&": "\\T\\"}
 _ESCAPING = str.maketrans(_ESCAPES | {chr(code): f"\\X{code:02X}\\" for code in range(32)})
 _NULL = '""'
+_FORMATTING = re.compile(r"[HN]|\.[a-z]{2}[ +\d-]*")
 # MSH and its encoding characters cannot occur in text, so they count even without a line end.
 _BOUNDARY = re.compile(
     rb"MSH\|\^~|(?<![^\r\n\x0b\x1c\xbf])(?:(?:MSH|FHS|BHS)[^\w\s]|(?:BTS|FTS)(?![\w ]))"
@@ -70,6 +72,22 @@ class Segment:
             for repeat in self._fields[field].split(syntax.repeat)
         ]
 
+    def written(self) -> dict[int, str]:
+        """The filled fields by number, as a message with the usual encoding characters has them."""
+        syntax = self._syntax
+        marks = {syntax.repeat: "~", syntax.component: "^", syntax.subcomponent: "&"}
+        parts = re.compile(f"([{re.escape(''.join(marks))}])")
+        return {
+            number: "".join(marks.get(p) or _rewritten(p, syntax) for p in parts.split(field))
+            for number, field in enumerate(self._fields)
+            if number and field.strip()
+        }
+
+    def line(self) -> str:
+        """The segment as it came."""
+        fields = [self._fields[0], *self._fields[2:]] if self.name == "MSH" else self._fields
+        return self._syntax.field.join(fields)
+
     def components(self, field: int) -> list[str]:
         """The components of a field's first repeat, each by its first subcomponent."""
         return [parts[0] for repeat in self.repeats(field)[:1] for parts in repeat]
@@ -120,15 +138,26 @@ class Message:
         named = self.header.text(9, 2) or self.header.text(9)[4:] or self.first("EVN").text(1)
         return named.upper()
 
+    def groups(self, opener: str) -> list[list[Segment]]:
+        """The segments before the first of this name, and then each run that one of them opens."""
+        groups: list[list[Segment]] = [[]]
+        for segment in self.segments:
+            if segment.name == opener:
+                groups.append([])
+            groups[-1].append(segment)
+        return groups
+
     def drop_deleted(self) -> None:
         """Forget the resources whose own action code, or whose group's, is D."""
-        kept, group_deleted = [], False
+        kept, group_deleted, dropped = [], False, False
         for segment in self.segments:
             in_group = segment.name in ("RGS", "AIS", "AIG", "AIL", "AIP")
             deleted = in_group and segment.text(2).upper() == "D"
             if segment.name == "RGS":
                 group_deleted = deleted
-            if not (in_group and (deleted or group_deleted)):
+            if segment.name != "NTE":  # a note goes with the segment before it
+                dropped = in_group and (deleted or group_deleted)
+            if not dropped:
                 kept.append(segment)
         self._hold(kept)
 
@@ -140,12 +169,29 @@ def _lines(text: str) -> list[str]:
     if re.search(r"\r(?!\n)", text):
         return re.split(r"\r\n?", text)
     # An editor can leave CRLF and LF mixed, which must not hide a segment that we read.
-    return re.split(r"\r\n|\n(?=(?:SCH|TQ1|NTE|PID|PV1|RGS|AI[SGLP])\|)", text)
+    return re.split(r"\r\n|\n(?=(?:SCH|TQ1|NTE|PID|PV1|RGS|AI[SGLP]|ORC|OBR|IPC)\|)", text)
 
 
 def escape(text: str) -> str:
     """Text for a message with the usual encoding characters."""
     return text.translate(_ESCAPING)
+
+
+def _rewritten(text: str, syntax: Syntax) -> str:
+    """The same text in the usual encoding. Escapes that format it, such as line breaks, stay."""
+    if syntax.escape not in text:
+        return escape(text)
+    mark = re.escape(syntax.escape)
+    parts = re.split(f"({mark}[^{mark}]*{mark})", text)
+    runs = groupby(
+        parts, lambda part: bool(_FORMATTING.fullmatch(part[1:-1])) and part[0] == syntax.escape
+    )
+    return "".join(
+        "".join(f"\\{part[1:-1]}\\" for part in run)
+        if formats
+        else escape(_unescape(f"<{''.join(run)}>", syntax)[1:-1])
+        for formats, run in runs
+    )
 
 
 def _unescape(text: str, syntax: Syntax) -> str:
@@ -191,11 +237,14 @@ class Frame(NamedTuple):
 def looks_like_hl7(data: bytes) -> bool:
     """Whether a line near the start is a message or batch header."""
     text = head(data)
-    return not text.startswith(("{", "[", "<")) and bool(_LOOKS_LIKE.search(text))
+    if text.startswith(("{", "[", "<")):
+        return bool(HL7_XML.match(text))  # so that reading can name it
+    return bool(_LOOKS_LIKE.search(text))
 
 
 def frames(data: bytes) -> Iterator[Frame]:
     """Each message's own bytes. Raises `InputError` if a batch is not all there."""
+    refuse_other_formats(data)
     if b"\0" in data[:16] and looks_like_hl7(data):
         data = decode(data).text.encode()
     starts = (found.start() for found in _BOUNDARY.finditer(data))
@@ -205,8 +254,8 @@ def frames(data: bytes) -> Iterator[Frame]:
         if part.startswith(b"MSH"):
             number, in_batch = number + 1, in_batch + 1
             yield Frame(f"message {number}", part)
-        elif b"SCH|" in part:
-            raise InputError("an SCH segment has no MSH before it", f"message {number + 1}")
+        elif b"SCH|" in part or b"ORC|" in part:
+            raise InputError("an SCH or ORC segment has no MSH before it", f"message {number + 1}")
         elif part.startswith(b"BHS"):
             in_batch, batch_open = 0, True
         elif part.startswith(b"BTS"):
@@ -230,9 +279,13 @@ def parse(data: bytes, formats: FormatPolicy) -> tuple[Message, tuple[str, ...]]
     return Message(decoded.text, stated or "cp1252"), decoded.warnings
 
 
+def header_fields(data: bytes) -> list[bytes]:
+    """A message's header before it is decoded. MSH-7 is at index 6."""
+    return re.split(rb"[\r\n]", data[:4096], maxsplit=1)[0].split(data[3:4] or b"|")
+
+
 def _declared_encoding(data: bytes) -> str | None:
-    fields = re.split(rb"[\r\n]", data[:4096], maxsplit=1)[0].split(data[3:4] or b"|")
-    name = b"".join(fields[17:18]).decode("latin-1").partition("~")[0].strip().upper()
+    name = b"".join(header_fields(data)[17:18]).decode("latin-1").partition("~")[0].strip().upper()
     if code_page := re.fullmatch(r"(?:WINDOWS-?|CP)(125[0-8])", name):
         return f"cp{code_page[1]}"
     return _CHARACTER_SETS.get(re.sub(r"^(?:ISO[-_ ]?)?8859.", "8859/", name))

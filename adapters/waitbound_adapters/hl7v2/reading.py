@@ -1,52 +1,86 @@
-"""From a run of SIU messages to the last state of each appointment."""
+"""From a feed of SIU messages and orders to the last state of each booking."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import count
 
 from waitbound.booking.errors import InputError
+from waitbound.booking.parsing import clock
 from waitbound.booking.plan import Skipped
 from waitbound_adapters.common.grouping import Found
 from waitbound_adapters.common.raw_booking import RawBooking, Sites, within_reason
-from waitbound_adapters.hl7v2.appointment import read_appointment, values
-from waitbound_adapters.hl7v2.message import Frame, Message, frames, parse
+from waitbound_adapters.hl7v2.appointment import NO_BOOKING, read_appointment, values
+from waitbound_adapters.hl7v2.feed import History, Sent, as_sent, day_marks
+from waitbound_adapters.hl7v2.message import Message, parse
+from waitbound_adapters.hl7v2.orders import (
+    NUMBER_FIELDS,
+    ORDER_KINDS,
+    is_imaging,
+    read_order,
+    single_orders,
+)
+from waitbound_adapters.hl7v2.timing import START_FIELD
 
-Appointment = RawBooking[list[bytes]]
-"""Its source is every message about it, in order."""
+Appointment = RawBooking[History]
+_Reader = Callable[[Appointment, Message, Sites], None]
+_OF_THE_SCANNER = ("lead_minutes", "scanner_minutes", "rooms")
+_NOT_ANSWERED = "it came as an order, which the HL7 reply cannot move"
 
 
-def read_messages(data: bytes, sites: Sites) -> Found[list[bytes]]:
-    """A booking for each appointment that the messages speak of."""
-    found = Found[list[bytes]]()
-    book = _Book(sites)
-    kinds = set()
+def read_messages(data: bytes, sites: Sites) -> Found[History]:
+    """A booking for each appointment and each scheduled order that the messages speak of."""
+    ordered, repeats = as_sent(data, sites.policy.timezone)
+    found = Found[History](skipped=repeats, only=day_marks(data))
+    book, kinds, turns = _Book(sites), set(), count()
 
     def entries() -> Iterator[Appointment]:
-        for frame in frames(data):
+        for place, message_data in ordered:
             try:
-                message, warnings = parse(frame.data, sites.policy.formats)
+                message, warnings = parse(message_data, sites.policy.formats)
             except InputError as error:
-                raise error.within(frame.place) from None
+                raise error.within(place) from None
             found.warnings += [text for text in warnings if text not in found.warnings]
-            # A message with an SCH may be a booking, whatever a damaged header calls it.
-            if message.kind == "SIU" or (message.all("SCH") and message.kind != "SRR"):
-                yield from book.enter(frame, message)
+            if is_appointment(message):
+                yield from book.enter(place, Sent(next(turns), message_data), message)
+            elif message.kind in ORDER_KINDS:
+                for number, part in single_orders(message, message_data):
+                    order = (
+                        message if part is message_data else parse(part, sites.policy.formats)[0]
+                    )
+                    if is_imaging(order):
+                        yield book.enter_order(place, Sent(next(turns), part), order, number)
+                    else:
+                        found.skipped.append(Skipped(booking=place, reason="not an imaging order"))
             else:
                 kinds.add(message.kind)
                 reason = f"not an SIU message, but {message.kind or 'of no type'}"
-                found.skipped.append(Skipped(booking=frame.place, reason=reason))
+                found.skipped.append(Skipped(booking=place, reason=reason))
 
     for _ in within_reason(entries()):
         pass
-    found.entries = book.entries()
-    if not found.entries:
-        cause = "holds no SIU message, and only those carry appointments"
-        raise InputError(cause, "MSH-9", f"found {', '.join(sorted(kinds)[:5])}")
+    everything = book.entries()
+    if not everything:
+        cause = "holds no SIU message and no imaging order, and only those carry appointments"
+        raise InputError(cause, "MSH-9", f"found {', '.join(sorted(kinds)[:5]) or 'other orders'}")
+    found.entries = [entry for entry in everything if entry.status not in NO_BOOKING]
+    found.skipped += [
+        Skipped(booking=entry.place, reason=entry.status)
+        for entry in everything
+        if entry.status in NO_BOOKING
+    ]
     return found
+
+
+def is_appointment(message: Message) -> bool:
+    """Whether this is an SIU. One with an SCH may be, whatever a damaged header calls it."""
+    return message.kind == "SIU" or (bool(message.all("SCH")) and message.kind != "SRR")
 
 
 @dataclass
 class _Book:
-    """The last message about an appointment counts. Earlier ones supply what it leaves out."""
+    """The last message about a booking counts. Earlier ones supply what it leaves out."""
 
     sites: Sites
     _by_id: dict[str, dict[str, Appointment]] = field(default_factory=dict)
@@ -54,23 +88,56 @@ class _Book:
     _by_placer_id: dict[str, str | None] = field(default_factory=dict)
     _without_filler_id: set[str] = field(default_factory=set)
     _nameless: list[Appointment] = field(default_factory=list)
+    _orders: dict[str, Appointment] = field(default_factory=dict)
+    _order_by_placer: dict[str, str] = field(default_factory=dict)
+    _numbers: defaultdict[int, set[str]] = field(default_factory=lambda: defaultdict(set))
+    """The order numbers of each history, by its `id()`."""
 
     def entries(self) -> list[Appointment]:
         named = [entry for series in self._by_id.values() for entry in series.values()]
-        return named + self._nameless
+        return [*named, *self._orders_apart_from(named), *self._nameless]
 
-    def enter(self, frame: Frame, message: Message) -> Iterator[Appointment]:
+    def enter(self, place: str, sent: Sent, message: Message) -> Iterator[Appointment]:
         id_ = self._identify(message)
         if id_ is None or len(message.all("SCH")) > 1:
-            self._nameless.append(self._unreadable(frame, message))
+            self._nameless.append(self._unreadable(place, sent, message))
             yield self._nameless[-1]
             return
         series = self._by_id.setdefault(id_, {})
         occurrence = message.first("SCH").text(3).lstrip("0")
         ends_series = not occurrence and message.trigger in ("S15", "S16", "S17")
         for key in list(series) if ends_series and series else [occurrence or "1"]:
-            series[key] = self._follow(series.get(key), id_, frame, message)
+            series[key] = self._follow(series.get(key), id_, place, sent, message, read_appointment)
+            paths = ("SCH-1", "SCH-2", "SCH-26", "SCH-27", *NUMBER_FIELDS)
+            self._note_numbers(series[key], message, paths)
             yield series[key]
+
+    def enter_order(
+        self, place: str, sent: Sent, message: Message, number: str | None
+    ) -> Appointment:
+        own = values(message, self.sites.policy.formats.hl7v2.id_field)
+        id_ = own[0] if own else number
+        if id_ is None:
+            entry = self._follow(None, None, place, sent, message, read_order)
+            self._orders[f"\0{sent.turn}"] = entry
+            return entry
+        placer = message.first("ORC").text(2) or message.first("OBR").text(2)
+        known = self._order_by_placer.get(placer)
+        if id_ == placer:
+            id_ = known or id_
+        elif known == placer and id_ not in self._orders and placer in self._orders:
+            self._orders[id_] = self._orders.pop(placer)  # it has gained the filler's number
+        if placer:
+            self._order_by_placer[placer] = id_
+        entry = self._follow(self._orders.get(id_), id_, place, sent, message, read_order)
+        self._orders[id_] = entry
+        self._note_numbers(entry, message, NUMBER_FIELDS)
+        return entry
+
+    def _note_numbers(self, entry: Appointment, message: Message, paths: tuple[str, ...]) -> None:
+        fields = ((s, int(path[4:])) for path in paths for s in message.all(path[:3]))
+        numbers = (repeat[0][0] for segment, at in fields for repeat in segment.repeats(at))
+        self._numbers[id(entry.source)].update(filter(None, numbers))
 
     def _identify(self, message: Message) -> str | None:
         """The booking id. An appointment can be known by its placer's id alone for a time."""
@@ -91,37 +158,143 @@ class _Book:
         return id_
 
     def _follow(
-        self, earlier: Appointment | None, id_: str, frame: Frame, message: Message
+        self,
+        earlier: Appointment | None,
+        id_: str | None,
+        place: str,
+        sent: Sent,
+        message: Message,
+        read: _Reader,
     ) -> Appointment:
-        entry = RawBooking(frame.place, earlier.source if earlier else [], id=id_)
-        entry.source.append(frame.data)
-        entry.resource = earlier.resource if earlier else None
-        read_appointment(entry, message, self.sites)
-        if earlier is None:
-            return entry
-        if entry.start is None and entry.date is None and message.trigger != "S13":
-            entry.start, entry.date = earlier.start, earlier.date
-            entry.end = None if "minutes" in entry.fields else earlier.end
-            entry.fault = entry.fault or earlier.fault
-        before, now = earlier.fields.get("patient"), entry.fields.get("patient")
-        if before and now and before != now:
-            entry.warnings.append(f"it replaces {earlier.place}, which names another patient.")
-        entry.fields = earlier.fields | entry.fields
-        if entry.end and entry.end != entry.start:
-            entry.fields.pop("minutes", None)
+        entry = RawBooking(place, earlier.source if earlier else [], id=id_)
+        entry.source.append(sent)
+        if earlier:
+            entry.resource, entry.status = earlier.resource, earlier.status
+            entry.beside, entry.room = earlier.beside, earlier.room
+        read(entry, message, self.sites)
+        if earlier:
+            _inherit(entry, earlier, message)
         return entry
 
-    def _unreadable(self, frame: Frame, message: Message) -> Appointment:
-        entry = RawBooking(frame.place, [frame.data])
+    def _unreadable(self, place: str, sent: Sent, message: Message) -> Appointment:
+        entry = RawBooking(place, [sent])
         if len(message.all("SCH")) > 1:
             entry.fail("has two SCH segments, so an MSH is missing")
             return entry
-        if message.all("SCH"):
-            fields = " or ".join(self.sites.policy.formats.hl7v2.id_field)
-            entry.fail(f"the booking has no id in {fields}")
-        else:
-            entry.fail("has no SCH segment, so the booking has no id")
         read_appointment(entry, message, self.sites)
+        if message.trigger == "S23":  # blocked time needs no id
+            return entry
+        fields = " or ".join(self.sites.policy.formats.hl7v2.id_field)
+        lacking = f"the booking has no id in {fields}"
+        entry.fault = InputError(
+            lacking if message.all("SCH") else "has no SCH segment, so the booking has no id"
+        )
         # A cancellation of who knows which booking must refuse its day too.
         entry.status = "booked"
         return entry
+
+    def _orders_apart_from(self, appointments: list[Appointment]) -> Iterator[Appointment]:
+        """The orders that no appointment stands for. The others are merged into theirs."""
+        by_key: defaultdict[object, list[Appointment]] = defaultdict(list)
+        for entry in appointments if self._orders else ():
+            for key in self._keys(entry):
+                by_key[key].append(entry)
+        merged: dict[int, tuple[Appointment, list[Appointment]]] = {}
+        for order in self._orders.values():
+            keys = self._keys(order)
+            alike = [a for key in keys for a in by_key[key] if _same_exam(a, order, key)]
+            live = next(filter(self.sites.is_active, alike), None)
+            ended = (a for a in alike if a.source[-1].turn > order.source[-1].turn)
+            if same := live or next(ended, None):
+                merged.setdefault(id(same), (same, []))[1].append(order)
+            else:
+                yield self._as_booking(order)
+        for appointment, orders in merged.values():
+            self._merge(appointment, orders)
+
+    def _keys(self, entry: Appointment) -> list[str | tuple[str, float]]:
+        """Its order numbers, then its patient with each time that it has had."""
+        timezone = self.sites.of(entry.resource).timezone
+        patient, starts = entry.fields.get("patient"), (e.start for e in (entry, *entry.earlier))
+        instants = {_instant(start, timezone) for start in starts if isinstance(start, dt.datetime)}
+        times = [(patient, instant) for instant in sorted(instants)] if patient else []
+        return [*sorted(self._numbers[id(entry.source)]), *times]
+
+    def _as_booking(self, order: Appointment) -> Appointment:
+        if order.start is None and not order.fault and self.sites.is_active(order):
+            order.status = "requested"
+        elif self.sites.policy.formats.hl7v2.move_orders:
+            order.warnings.append(f"{_NOT_ANSWERED}: staff must apply any new time.")
+        else:
+            order.fields["pinned"] = True
+            order.warnings.append(f"{_NOT_ANSWERED}, so it keeps its time.")
+        return order
+
+    def _merge(self, appointment: Appointment, orders: list[Appointment]) -> None:
+        """The appointment stands, but for what its orders have said since."""
+        sites, timezone = self.sites, self.sites.of(appointment.resource).timezone
+        newer = [order for order in orders if order.source[-1].turn > appointment.source[-1].turn]
+        appointment.source += [sent for order in orders for sent in order.source]
+        appointment.source.sort()
+        if not sites.is_active(appointment):
+            return
+        if len(newer) == len(orders) and all(sites.meaning(o) == "cancelled" for o in orders):
+            appointment.status = newer[-1].status
+        for order in filter(sites.is_active, newer):
+            if sites.has_arrived(order):
+                appointment.status = order.status
+            elif len(orders) == 1 and _differ(order.start, appointment.start, timezone):
+                cause = f"gives another time than the appointment in {appointment.place}"
+                appointment.fail(f"the later order in {order.place} {cause}")
+
+
+def _inherit(entry: Appointment, earlier: Appointment, message: Message) -> None:
+    """Complete a booking's new state from the one before."""
+    entry.earlier = earlier.earlier
+    entry.earlier.append(replace(earlier, earlier=[]))
+    if entry.start is None and entry.date is None and message.trigger != "S13":
+        entry.start, entry.date = earlier.start, earlier.date
+        entry.fault = entry.fault or earlier.fault
+    before, now = earlier.fields.get("patient"), entry.fields.get("patient")
+    if before and now and before != now:
+        entry.warnings.append(f"it replaces {earlier.place}, which names another patient.")
+    inherited = dict(earlier.fields)
+    if entry.end and entry.end != entry.start:
+        inherited.pop("minutes", None)
+    elif "minutes" not in entry.fields:
+        entry.end = _shifted(earlier.end, earlier, entry)
+        entry.guessed_length, entry.places = earlier.guessed_length, earlier.places
+    if any(map(message.all, START_FIELD)) and message.trigger not in ("S18", "S19"):
+        inherited = {k: v for k, v in inherited.items() if k not in _OF_THE_SCANNER}
+    else:
+        entry.scanner_start = entry.scanner_start or _shifted(earlier.scanner_start, earlier, entry)
+    entry.fields = inherited | entry.fields
+
+
+def _shifted(time: object, old: Appointment, new: Appointment) -> dt.datetime | None:
+    """A time that keeps its distance from the booking's start."""
+    before, after = old.start, new.start
+    if not (isinstance(time, dt.datetime) and isinstance(before, dt.datetime)):
+        return None
+    if not isinstance(after, dt.datetime):
+        return None
+    if bool(time.tzinfo) != bool(before.tzinfo):
+        time, before = time.replace(tzinfo=None), before.replace(tzinfo=None)
+    return after + (time - before)
+
+
+def _same_exam(appointment: Appointment, order: Appointment, key: object) -> bool:
+    """Numbers from two systems can coincide, and a patient can have two exams at one time."""
+    name = "patient" if isinstance(key, str) else "exam"
+    ours, theirs = (entry.fields.get(name) for entry in (appointment, order))
+    return not (ours and theirs) or bool({*ours.split("+")} & {*theirs.split("+")})
+
+
+def _differ(one: object, other: object, timezone: str | None) -> bool:
+    both = [time for time in (one, other) if isinstance(time, dt.datetime)]
+    return len({_instant(time, timezone) for time in both}) > 1
+
+
+def _instant(time: dt.datetime, timezone: str | None) -> float:
+    zone = clock.zone(timezone) if timezone else dt.UTC
+    return time.replace(tzinfo=time.tzinfo or zone).timestamp()

@@ -1,40 +1,71 @@
 """A rescheduling message for one slot: SRM^S02, or SIU^S13.
 
-The message is built afresh from the few values that the receiver needs, in the version that
-the appointment came in, so that a flaw in the original does not make the reply invalid.
+Many receivers replace the whole appointment with what a message holds. So the reply repeats all
+that the appointment's messages said, in the order that the standard gives, with the new times.
 """
 
+import contextlib
 import datetime as dt
 import hashlib
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from waitbound.booking.plan import Plan, Slot
-from waitbound.booking.policy.formats import Hl7v2Policy
-from waitbound_adapters.hl7v2.message import Message, Segment, escape
-from waitbound_adapters.hl7v2.timing import START_FIELD, moment, stated_starts
+from waitbound.booking.errors import InputError
+from waitbound.booking.parsing.status import classify_status, has_arrived
+from waitbound_adapters.common.replies import Change
+from waitbound_adapters.hl7v2.appointment import is_shifted
+from waitbound_adapters.hl7v2.feed import History
+from waitbound_adapters.hl7v2.message import Message, Segment, escape, parse
+from waitbound_adapters.hl7v2.reading import is_appointment
+from waitbound_adapters.hl7v2.timing import (
+    START_FIELD,
+    minutes_in,
+    moment,
+    own_length,
+    own_offset,
+    stated_starts,
+    zone_of,
+)
+from waitbound_adapters.hl7v2.withdrawn import without_withdrawn
 
+_Fields = dict[int, str]
+_Start = tuple[dt.datetime | None, dt.tzinfo | None]
 _US = "waitbound"
 _REASON = "WAIT^Wait guarantee^L"
 _VERSION = re.compile(r"2\.[3-9](?:\.\d)?")
+_MINUTE = dt.timedelta(minutes=1)
+_NEAR = dt.timedelta(hours=12)
+_SCH_TO_ARQ = {
+    **{at: at for at in (1, 2, 3, 4, 5, 7, 8, 9, 10)},
+    **{12: 15, 13: 16, 14: 17, 15: 18, 23: 22, 24: 23, 26: 24, 27: 25},
+}
 
 
-def reschedule(
-    messages: Sequence[Message], slot: Slot, plan: Plan, note: str, keys: Hl7v2Policy
-) -> str:
-    """`messages` are all that were about this appointment, and `note` is the promise."""
-    last = messages[-1]
-    kind, version = keys.reply, keys.version or _version(last.header.text(12))
-    schedule = last.first("SCH")
-    person = next((m.first("PID") for m in reversed(messages) if m.all("PID")), None)
-    booked = next((m for m in reversed(messages) if any(map(m.all, START_FIELD))), last)
+def reschedule(change: Change[History]) -> str | None:
+    """The message for one slot. None for a booking that came only as an order."""
+    formats = change.policy.formats
+    messages = [m for sent in change.source if is_appointment(m := parse(sent.data, formats)[0])]
+    if not messages:
+        return None
+    for message in messages:
+        message.drop_deleted()
+    last, kind = messages[-1], formats.hl7v2.reply
+    version = formats.hl7v2.version or _version(last.header.text(12))
+    schedule = _schedule(messages, change)
     body = [
-        *(_request(schedule, slot) if kind == "SRM" else _notice(schedule, slot, version)),
-        _segment("NTE", {1: "1", 3: "\\.br\\".join(map(escape, note.splitlines()))}),
-        *([_patient(person, slot, version)] if person and slot.patient else []),
-        *_resources(booked, slot),
+        *(
+            _request(schedule, change)
+            if kind == "SRM"
+            else _notice(schedule, messages, change, version)
+        ),
+        *_notes(messages, change, version),
+        *_patient(messages, change, kind, version),
+        *_resources(messages, change),
+        *((s.name, s.written()) for s in _latest(messages, "Z")),
     ]
-    return "".join(f"{line}\r" for line in (_header(last, slot, plan, kind, version, body), *body))
+    lines = [_line(name, fields, version) for name, fields in body]
+    return "".join(f"{line}\r" for line in (_header(last, change, kind, version, lines), *lines))
 
 
 def _version(stated: str) -> str:
@@ -44,19 +75,19 @@ def _version(stated: str) -> str:
 
 
 def _header(
-    original: Message, slot: Slot, plan: Plan, kind: str, version: str, body: list[str]
+    original: Message, change: Change[History], kind: str, version: str, body: list[str]
 ) -> str:
-    given = original.header
+    given, slot = original.header, change.slot
     # A replayed day must give the same bytes, so neither the time nor the id comes from a clock.
     sent = moment(given.text(7)) or slot.booked_start or slot.start
-    control_id = hashlib.sha256(f"{plan.plan_id}|{slot.booking}".encode()).hexdigest()[:20]
+    control_id = hashlib.sha256(f"{change.plan.plan_id}|{slot.booking}".encode()).hexdigest()[:20]
     event, structure = ("SRM^S02", "SRM_S01") if kind == "SRM" else ("SIU^S13", "SIU_S12")
     fields = {
         2: "^~\\&",
-        3: _copy(given, 5, 3) or _US,
-        4: _copy(given, 6, 3),
-        5: _copy(given, 3, 3),
-        6: _copy(given, 4, 3),
+        3: _address(given, 5) or _US,
+        4: _address(given, 6),
+        5: _address(given, 3),
+        6: _address(given, 4),
         7: _time(sent),
         9: event if version == "2.3" else f"{event}^{structure}",
         10: control_id,
@@ -66,92 +97,193 @@ def _header(
     if not "".join((*fields.values(), *body)).isascii():
         fields[18] = "UNICODE UTF-8"
     # MSH-1 is the first separator itself.
-    return _segment("MSH", {at - 1: text for at, text in fields.items()})
+    return _line("MSH", {at - 1: text for at, text in fields.items()}, version)
 
 
-def _ids(schedule: Segment, slot: Slot) -> dict[int, str]:
-    placer, filler = (_copy(schedule, at, 4) if schedule.text(at) else "" for at in (1, 2))
-    occurrence = schedule.text(3)
-    return {
-        1: placer or filler or escape(slot.booking),
-        2: filler or escape(slot.booking),
-        3: occurrence if occurrence.isascii() and occurrence.isdigit() else "",
-        6: _REASON,
-    }
+def _schedule(messages: Sequence[Message], change: Change[History]) -> _Fields:
+    """The SCH of the last message, with what the earlier ones add, and the reply's own reason."""
+    fields: _Fields = {}
+    words = change.policy.for_resource(change.plan.resource).statuses
+    for message in messages:
+        given = message.first("SCH").written()
+        ids = {at: fields.get(at, "") for at in (1, 2) if given.get(at, "^")[0] == "^"}
+        status = fields.get(25, "").partition("^")[0]
+        if classify_status(status, words) != "booked" or has_arrived(status, words):
+            fields.pop(25, None)  # such as a cancellation that this message undoes
+        fields |= given | ids
+    fields = {at: text for at, text in fields.items() if text}
+    booking = escape(change.slot.booking)
+    fields = {1: fields.get(2, booking), 2: booking} | fields | {6: _REASON}
+    if not (fields.get(3, "").isascii() and fields.get(3, "").isdigit()):
+        fields.pop(3, None)
+    # A unit that was guessed stays unsaid: the receiver knows best what it meant.
+    return fields | ({9: _length(change), 10: "min"} if change.end else {})
 
 
-def _request(schedule: Segment, slot: Slot) -> list[str]:
+def _request(schedule: _Fields, change: Change[History]) -> list[tuple[str, _Fields]]:
+    carried = {_SCH_TO_ARQ[at]: text for at, text in schedule.items() if at in _SCH_TO_ARQ}
+    if not change.end:
+        carried |= {9: "", 10: ""}
     # A start without an end would mean any time from then on.
-    exactly = f"{_time(slot.start)}^{_time(slot.start)}"
-    fields = {9: _length(slot), 10: "min", 11: exactly, 15: _US, 19: _US}
-    return [_segment("ARQ", _ids(schedule, slot) | fields)]
+    exactly = f"{_time(change.slot.start)}^{_time(change.slot.start)}"
+    return [("ARQ", {15: _US} | carried | {6: _REASON, 11: exactly, 19: _US})]
 
 
-def _notice(schedule: Segment, slot: Slot, version: str) -> list[str]:
-    start, end = _time(slot.start), _time(slot.end)
-    fields = _ids(schedule, slot) | {16: _US, 20: _US, 25: "Booked"}
+def _notice(
+    schedule: _Fields, messages: Sequence[Message], change: Change[History], version: str
+) -> list[tuple[str, _Fields]]:
+    start, end = _time(change.slot.start), _time(change.end) if change.end else ""
+    fields = {16: _US, 20: _US, 25: "Booked"} | schedule
+    if 11 in fields or version < "2.5":
+        parts = [*fields.get(11, "").split("~")[0].split("^"), *[""] * 5]
+        parts[3:5] = start, end
+        if parts[2] and change.trimmed:
+            parts[2] = f"M{_length(change)}"
+        fields[11] = "^".join(parts).rstrip("^")
     if version < "2.5":
-        return [_segment("SCH", fields | {9: _length(slot), 10: "min", 11: f"^^^{start}^{end}"})]
-    timing = {6: f"{_length(slot)}^min", 7: start, 8: end}
-    return [_segment("SCH", fields), _segment("TQ1", timing)]
+        return [("SCH", fields)]
+    timing = next((segment.written() for segment in _latest(messages, "TQ1")), {})
+    length = {6: f"{_length(change)}^min"} if change.end else {}
+    return [("SCH", fields), ("TQ1", timing | length | {7: start, 8: end})]
 
 
-def _patient(person: Segment, slot: Slot, version: str) -> str:
-    ids = []
-    for repeat in person.repeats(3):
-        number, _, _, authority, kind = [*repeat, [""], [""], [""], [""]][:5]
-        if number[0]:
-            # The type is required from 2.7 on, and U is its code for unspecified.
-            code = escape(kind[0]) or "U" * (version >= "2.7")
-            issuer = "&".join(map(escape, authority[:3])).rstrip("&")
-            ids.append(f"{escape(number[0])}^^^{issuer}^{code}".rstrip("^"))
-    fallback = escape(slot.patient or "") + "^^^^U" * (version >= "2.7")
+def _notes(
+    messages: Sequence[Message], change: Change[History], version: str
+) -> Iterator[tuple[str, _Fields]]:
+    """The promise, and then the site's own notes on the appointment."""
+    given = next(filter(None, (_notes_in(m.segments)[None] for m in reversed(messages))), [])
+    ours = [note for note in given if _is_ours(note)]
+    promise = change.promise(ours[0].text(3) if ours else None)
+    yield "NTE", {1: "1", 3: escape(promise), 4: "" if version == "2.3" else _REASON}
+    for number, note in enumerate((note for note in given if not _is_ours(note)), 2):
+        yield "NTE", note.written() | {1: str(number)}
+
+
+def _is_ours(note: Segment) -> bool:
+    return note.components(4) == _REASON.split("^")
+
+
+def _notes_in(segments: list[Segment]) -> defaultdict[Segment | None, list[Segment]]:
+    """The notes of each service or resource. Under None are the others: the appointment's."""
+    notes: defaultdict[Segment | None, list[Segment]] = defaultdict(list)
+    owner = None
+    for segment in segments:
+        if segment.name == "NTE":
+            notes[owner].append(segment)
+        else:
+            owner = segment if segment.name in START_FIELD else None
+    return notes
+
+
+def _latest(messages: Sequence[Message], name: str) -> list[Segment]:
+    """The segments whose names start so, from the last message that has any."""
+    found = ([s for s in m.segments if s.name.startswith(name)] for m in reversed(messages))
+    return [s for s in next(filter(None, found), []) if re.fullmatch(r"[A-Z0-9]{3}", s.name)]
+
+
+def _patient(
+    messages: Sequence[Message], change: Change[History], kind: str, version: str
+) -> Iterator[tuple[str, _Fields]]:
+    people = _latest(messages, "PID")
+    if not people:
+        return
+    fields = people[0].written()
+    ids = [repeat.split("^") for repeat in fields.get(3, "").split("~") if repeat.partition("^")[0]]
+    if not (ids or change.slot.patient):
+        return
+    ids = ids or [[escape(change.slot.patient or "")]]
+    for parts in ids if version >= "2.7" else ():
+        # The type is required from 2.7 on, and U is its code for unspecified.
+        parts += [""] * (5 - len(parts))
+        parts[4] = parts[4] or "U"
     # The name is required; U is also the code for a name of unspecified type.
-    return _segment(
-        "PID", {1: "1", 3: "~".join(ids) or fallback, 5: _copy(person, 5, 5) or "^^^^^^U"}
-    )
+    yield "PID", {1: "1", 5: "^^^^^^U"} | fields | {3: "~".join(map("^".join, ids))}
+    has_pd1 = kind == "SIU" and version >= "2.4"
+    for name in (*["PD1"] * has_pd1, "PV1", "PV2", "OBX", "DG1"):
+        # From 2.7 on, validators ask for an observation's sub-id.
+        required = {4: "1"} if name == "OBX" and version >= "2.7" else {}
+        yield from ((name, required | segment.written()) for segment in _latest(messages, name))
 
 
-def _resources(booked: Message, slot: Slot) -> Iterator[str]:
-    """The appointment's groups in the order that the standard gives, each marked as updated."""
-    groups: list[list[Segment]] = [[]]
-    for segment in booked.segments:
-        if segment.name == "RGS" and groups[-1]:
-            groups.append([])
-        elif segment.name in START_FIELD and _copy(segment, 3, 3):
-            groups[-1].append(segment)
-    old_start = next(filter(None, (moment(start) for _, start, _ in stated_starts(booked))), None)
-    for number, group in enumerate([group for group in groups if group] or [[]], 1):
-        yield f"RGS|{number}|U"
+def _resources(
+    messages: Sequence[Message], change: Change[History]
+) -> Iterator[tuple[str, _Fields]]:
+    """The appointment's groups, each marked as updated. An S18 or S19 changes only its own part."""
+    groups: list[tuple[Message, list[Segment]]] = []
+    for message in (m for m in messages if any(map(m.all, START_FIELD))):
+        named = {(s.name, s.text(3)) for name in START_FIELD for s in message.all(name)}
+        kept = [(m, [s for s in g if (s.name, s.text(3)) not in named]) for m, g in groups]
+        own = [(message, group) for group in message.groups("RGS")]
+        groups = [*kept, *own] if message.trigger in ("S18", "S19") else own
+    groups = [(m, group) for m, group in groups if any(map(_is_resource, group))]
+    starts = {message: _start_of(message, change) for message in messages}
+    for number, (message, group) in enumerate(groups, 1):
+        notes, start = _notes_in(group), starts[message]
+        opener = group[0].written() if group[0].name == "RGS" else {}
+        yield "RGS", opener | {1: str(number), 2: "U"}
         for name in START_FIELD:
-            for count, segment in enumerate((s for s in group if s.name == name), 1):
-                yield _resource(segment, count, old_start, slot)
+            members = (s for s in group if s.name == name and _is_resource(s))
+            for count, segment in enumerate(members, 1):
+                yield name, _resource(segment, _since(start, segment), change) | {1: str(count)}
+                yield from (("NTE", note.written()) for note in notes[segment])
+    if not groups:
+        yield "RGS", {1: "1", 2: "U"}
 
 
-def _resource(segment: Segment, count: int, old_start: dt.datetime | None, slot: Slot) -> str:
-    at = START_FIELD[segment.name]
-    start, own = slot.start, moment(segment.text(at))
-    # A second exam keeps its place within the appointment.
-    if own and old_start and bool(own.tzinfo) == bool(old_start.tzinfo):
-        later = start + (own - old_start)
-        start = later if start < later < slot.end else start
-    fields = {1: str(count), 2: "U", 3: _copy(segment, 3, 4 if at == 6 else 3), at: _time(start)}
+def _is_resource(segment: Segment) -> bool:
+    return segment.name in START_FIELD and (any(segment.components(3)) or is_shifted(segment))
+
+
+def _resource(segment: Segment, since: dt.timedelta, change: Change[History]) -> _Fields:
+    """The segment, with its own start as far from the appointment's as it was."""
+    fields, at = segment.written(), START_FIELD[segment.name]
+    if is_shifted(segment) and len(segment.text(2)) > 1:
+        return fields  # which field is which cannot be told
+    fields[2] = "U"
     if segment.name != "AIS":
-        fields[4] = _copy(segment, 4, 3) or "^Unspecified"
-    return _segment(segment.name, fields)
+        fields.setdefault(4, "^Unspecified")
+    if at in fields or at + 1 not in fields:
+        fields[at] = _time(change.slot.start + since)
+    with contextlib.suppress(InputError):
+        since = since or own_offset(segment) * _MINUTE
+        length, has_unit = minutes_in(*own_length(segment))
+        if change.trimmed and change.end and has_unit:
+            left = (change.end - change.slot.start - since) / _MINUTE
+            if 0 < left < length:
+                fields |= {at + 3: f"{round(left, 2):g}", at + 4: "min"}
+    return fields
 
 
-def _copy(segment: Segment, field: int, components: int) -> str:
-    return "^".join(map(escape, segment.components(field)[:components])).rstrip("^")
+def _start_of(message: Message, change: Change[History]) -> _Start:
+    """The appointment's start as this message has it, and the zone of its local times."""
+    start = next(filter(None, (moment(text) for _, text, _ in stated_starts(message))), None)
+    partial = message.trigger in ("S18", "S19")
+    return change.slot.booked_start if partial else start, zone_of(message, change.plan.timezone)
 
 
-def _segment(name: str, fields: dict[int, str]) -> str:
-    return "|".join([name, *(fields.get(at, "") for at in range(1, max(fields) + 1))]).rstrip("|")
+def _since(stated: _Start, segment: Segment) -> dt.timedelta:
+    """How long after that start the segment's own lies, unless it is plainly stale."""
+    (start, zone), own = stated, moment(segment.text(START_FIELD[segment.name]))
+    if not (own and start):
+        return dt.timedelta()
+    own, start = (t.replace(tzinfo=t.tzinfo or zone).astimezone(dt.UTC) for t in (own, start))
+    return own - start if abs(own - start) <= _NEAR else dt.timedelta()
+
+
+def _address(header: Segment, field: int) -> str:
+    return "^".join(map(escape, header.components(field)[:3])).rstrip("^")
+
+
+def _line(name: str, fields: _Fields, version: str) -> str:
+    fields = without_withdrawn(name, fields) if version >= "2.7" else fields
+    texts = (fields.get(at, "") for at in range(1, max(fields, default=0) + 1))
+    return "|".join([name, *texts]).rstrip("|")
 
 
 def _time(time: dt.datetime) -> str:
     return f"{time:%Y%m%d%H%M%S%z}"
 
 
-def _length(slot: Slot) -> str:
-    return f"{round((slot.end - slot.start).total_seconds() / 60, 2):g}"
+def _length(change: Change[History]) -> str:
+    assert change.end
+    return f"{round((change.end - change.slot.start) / _MINUTE, 2):g}"

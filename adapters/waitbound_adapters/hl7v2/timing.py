@@ -8,13 +8,17 @@ from typing import Any
 
 from waitbound.booking.errors import InputError
 from waitbound.booking.parsing import clock
+from waitbound.booking.parsing.fields import MINUTES_IN_DAY
 from waitbound.booking.parsing.iso_times import YEARS
-from waitbound_adapters.common.raw_booking import MINUTES_IN, RawBooking
-from waitbound_adapters.hl7v2.message import Message
+from waitbound_adapters.common.raw_booking import MINUTES_IN, RawBooking, check_offset
+from waitbound_adapters.hl7v2.message import Message, Segment
 
 START_FIELD = {"AIS": 4, "AIG": 8, "AIL": 6, "AIP": 6}
-"""In each of these segments, the length and its unit come three and four fields later."""
+"""In each of these segments, an offset and a length follow, each with a field for its unit."""
 
+_SECONDS_FROM = 300
+"""No unit means seconds in the standard, but senders mean minutes: no exam takes 30 seconds."""
+_END_FIELD = {"TQ1-7": "TQ1-8", "SCH-11.4": "SCH-11.5"}
 _TIMESTAMP = re.compile(
     r"(\d{4})(\d\d)(\d\d)(?:(\d\d)(?:(\d\d)(?:(\d\d)(?:\.\d+)?)?)?)?(?:(Z)|([+-])(\d\d):?(\d\d))?"
 )
@@ -70,13 +74,21 @@ def stated_starts(message: Message) -> Iterator[tuple[str, str, str]]:
 
 
 def read_timing(entry: RawBooking[Any], message: Message, timezone: str | None) -> None:
-    """Fill in the booking's start, and its end or length."""
-    offset = _senders_offset(message, timezone)
+    """Fill in the booking's start, its end or length, and the scanner's own time."""
+    read_start(entry, list(stated_starts(message)), senders_offset(message, timezone), timezone)
+    if entry.end is None or entry.end == entry.start:
+        read_length(entry, _stated_lengths(message))
+    with entry.reading("the scanner's own time"):
+        _read_scanner_time(entry, message, timezone)
 
-    def zoned(time: dt.datetime) -> dt.datetime:
-        return time if time.tzinfo else time.replace(tzinfo=offset)
 
-    starts = list(stated_starts(message))
+def read_start(
+    entry: RawBooking[Any],
+    starts: list[tuple[str, str, str]],
+    offset: dt.tzinfo | None,
+    timezone: str | None,
+) -> None:
+    """Take the first of these starts that has a time of day, with its end."""
     for place, start, end in starts:
         with entry.reading(place):
             # A faulty time can still tell its date, and then refuses that day alone.
@@ -84,16 +96,18 @@ def read_timing(entry: RawBooking[Any], message: Message, timezone: str | None) 
                 entry.date = entry.date or timestamp(start.replace("-", "", 2)[:8])
             if not isinstance(time := timestamp(start), dt.datetime):
                 continue
-            entry.start = zoned(time)
+            check_offset(time)
+            entry.start = time.replace(tzinfo=time.tzinfo or offset)
             if offset and not time.tzinfo:
                 entry.warnings.append("the start has no offset, and takes that of MSH-7.")
             if others := _disagreeing(entry.start, starts, offset, timezone):
                 entry.warnings.append(f"the start in {place} is used, but {others}.")
-            if end and isinstance(time := timestamp(end), dt.datetime):
-                entry.end = zoned(time)
+        if end:
+            entry.places["end"] = _END_FIELD[place]
+            with entry.reading(entry.places["end"]):
+                if isinstance(time := timestamp(end), dt.datetime):
+                    entry.end = time.replace(tzinfo=time.tzinfo or offset)
         break
-    if entry.end is None or entry.end == entry.start:
-        _read_length(entry, message)
 
 
 def minutes_in(amount: str, unit: str) -> tuple[float, bool]:
@@ -106,33 +120,113 @@ def minutes_in(amount: str, unit: str) -> tuple[float, bool]:
     unit = (found and (found[1] or found[3])) or unit.lower()
     if not found or (float(found[2]) and unit and unit not in MINUTES_IN):
         raise InputError("is not a length in s, min or h", detail=f"{amount} {unit}"[:80].strip())
-    return float(found[2]) * MINUTES_IN.get(unit, 1 / 60), bool(unit)
+    number = float(found[2])
+    return number * MINUTES_IN.get(unit, 1 if number < _SECONDS_FROM else 1 / 60), bool(unit)
 
 
-def _read_length(entry: RawBooking[Any], message: Message) -> None:
+def own_length(segment: Segment) -> tuple[str, str]:
+    """The length of a service or resource, and its unit."""
+    at = START_FIELD[segment.name] + 3
+    return segment.text(at), segment.text(at + 1) or segment.text(at + 1, 2)
+
+
+def own_offset(segment: Segment) -> float:
+    """The minutes from the appointment's start to that of a service or resource."""
+    at = START_FIELD[segment.name] + 1
+    amount, unit = segment.text(at), segment.text(at + 1) or segment.text(at + 1, 2)
+    minutes, _ = minutes_in(amount.lstrip("+-"), unit)
+    if minutes > MINUTES_IN_DAY:
+        raise InputError("is an offset of more than a day", f"{segment.name}-{at}")
+    return -minutes if amount.startswith("-") else minutes
+
+
+def _stated_lengths(message: Message) -> list[tuple[str, list[tuple[str, str]]]]:
     timing, schedule = message.first("TQ1"), message.first("SCH")
     places = [
         ("TQ1-6", [(timing.text(6), timing.text(6, 2))]),
         ("SCH-9", [(schedule.text(9), schedule.text(10) or schedule.text(10, 2))]),
     ]
     for name in ("AIS", "AIG", "AIL"):
-        field = START_FIELD[name] + 3
         # Services follow one another; resources are held side by side.
         segments = message.all(name) if name == "AIS" else message.all(name)[:1]
-        stated = [(s.text(field), s.text(field + 1) or s.text(field + 1, 2)) for s in segments]
-        places.append((f"{name}-{field}", stated))
-    places.append(("SCH-11.3", [(schedule.text(11, 3), "")]))
+        places.append((f"{name}-{START_FIELD[name] + 3}", list(map(own_length, segments))))
+    return [*places, ("SCH-11.3", [(schedule.text(11, 3), "")])]
+
+
+def read_length(entry: RawBooking[Any], places: list[tuple[str, list[tuple[str, str]]]]) -> None:
+    """Take the first of these places that gives a length, as the sum of its amounts."""
     for place, stated in places:
         with entry.reading(place):
             lengths = [minutes_in(amount, unit) for amount, unit in stated]
             if total := sum(minutes for minutes, _ in lengths):
-                entry.fields["minutes"] = total
+                entry.fields["minutes"], entry.places["minutes"] = total, place
                 if any(minutes and not has_unit for minutes, has_unit in lengths):
-                    entry.warnings.append(f"{place} has no unit, which means seconds.")
+                    entry.guessed_length = True
+                    entry.warnings.append(
+                        f"{place} has no unit. Below {_SECONDS_FROM} that is taken to mean "
+                        "minutes, and otherwise it means seconds."
+                    )
                 return
 
 
-def _senders_offset(message: Message, timezone: str | None) -> dt.tzinfo | None:
+def _read_scanner_time(entry: RawBooking[Any], message: Message, timezone: str | None) -> None:
+    if not isinstance(entry.start, dt.datetime):
+        return
+    zone = zone_of(message, timezone) or entry.start.tzinfo or dt.UTC
+    start = entry.start.replace(tzinfo=entry.start.tzinfo or zone)
+    uses = [_use(timed, start, zone) for timed in _scanners(message, entry.resource)]
+    if not uses:
+        return
+    lead, _, by_offset = min(uses)
+    if all(length for _, length, _ in uses):
+        length = max(since + length for since, length, _ in uses) - lead
+        entry.fields["scanner_minutes"] = length if length <= MINUTES_IN_DAY else None
+    if by_offset and lead > 0:
+        entry.fields["lead_minutes"] = lead
+    else:
+        entry.scanner_start = start.astimezone(dt.timezone(start.utcoffset() or dt.timedelta()))
+        entry.scanner_start += dt.timedelta(minutes=lead)
+    if entry.places.get("minutes", "").startswith("AI") and 0 < lead <= MINUTES_IN_DAY / 2:
+        # That was the length of one part. The visit lasts until the scanner is free.
+        part = entry.fields["minutes"]
+        entry.fields["minutes"] = max(part, lead + (entry.fields.get("scanner_minutes") or 0))
+
+
+def _scanners(message: Message, resource: str | None) -> Iterator[list[Segment]]:
+    """Each segment that names the scanner, followed by any that gives the time of its group."""
+    groups = message.groups("RGS")
+    for group in groups if resource else ():
+        services = [segment for segment in group if segment.name == "AIS"]
+        named = (
+            s for s in group if s.name in ("AIG", "AIL", "AIP") and resource in s.components(3)
+        )
+        if scanner := next(named, None):
+            yield [scanner, *(services if len(groups) > 2 and len(services) == 1 else ())]
+
+
+def _use(timed: list[Segment], start: dt.datetime, zone: dt.tzinfo) -> tuple[float, float, bool]:
+    """The minutes until a use of the scanner, its length or 0, and whether an offset said so."""
+    length = 0.0
+    with contextlib.suppress(InputError):
+        length = next(filter(None, (minutes_in(*own_length(s))[0] for s in timed)), 0)
+    for segment in timed:
+        own = moment(segment.text(START_FIELD[segment.name]))
+        since = (
+            own and (own.replace(tzinfo=own.tzinfo or zone).timestamp() - start.timestamp()) / 60
+        )
+        if since:
+            return since, length, False
+        if (offset := own_offset(segment)) or own:
+            return offset, length, True
+    return 0, length, False
+
+
+def zone_of(message: Message, timezone: str | None) -> dt.tzinfo | None:
+    """The zone of the message's times that have no offset, if it is known."""
+    return senders_offset(message, timezone) or (clock.zone(timezone) if timezone else None)
+
+
+def senders_offset(message: Message, timezone: str | None) -> dt.tzinfo | None:
     """MSH-7's offset, if it is not the site's: the site's own would be wrong after a change."""
     sent = moment(message.header.text(7))
     if sent is None or sent.tzinfo is None:

@@ -30,9 +30,10 @@ class TableAdapter:
 
     def read(self, data: bytes, policy: Policy) -> Reading:
         """The days that the rows make up."""
-        found = read_bookings(data, policy.formats)
-        return group_into_days(found, Sites(policy), CSV, lambda day, _: day_as_csv(day).encode())
+        sites = Sites(policy)
+        found = read_bookings(data, sites)
+        return group_into_days(found, sites, CSV, lambda day, *_: day_as_csv(day).encode())
 
     def reply(self, planned: Sequence[tuple[SourceDay, Plan]], policy: Policy) -> Document:
         """One CSV table with a row for each slot."""
-        return Document(content_type=CSV, body=slots_as_csv(plan for _, plan in planned))
+        return Document(content_type=CSV, body=slots_as_csv(planned, policy))

@@ -5,19 +5,29 @@ import datetime as dt
 import io
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
+from zoneinfo import ZoneInfo
 
+from waitbound.booking.adapter import SourceDay
 from waitbound.booking.day import Booking, Day
 from waitbound.booking.errors import InputError
-from waitbound.booking.plan import Plan, Skipped
-from waitbound.booking.policy.formats import FormatPolicy
+from waitbound.booking.parsing import clock
+from waitbound.booking.parsing.iso_times import YEARS
+from waitbound.booking.parsing.status import classify_status, has_arrived
+from waitbound.booking.plan import Plan, Skipped, Slot
+from waitbound.booking.policy import Policy, look_up
 from waitbound_adapters.common.grouping import Found
-from waitbound_adapters.common.raw_booking import RawBooking, within_reason
+from waitbound_adapters.common.raw_booking import RawBooking, Sites, within_reason
+from waitbound_adapters.common.replies import booked_slots, end_of
 from waitbound_adapters.table.cells import AmbiguityError, flag
 from waitbound_adapters.table.reading import Layout, Row, Table
 
-_LENGTHS = ("minutes", "shortest_minutes", "longest_minutes", "max_wait_minutes")
+_LENGTHS = (
+    *("minutes", "lead_minutes", "scanner_minutes"),
+    *("shortest_minutes", "longest_minutes", "max_wait_minutes"),
+)
 _TIMES = ("date", "start", "end", "earliest", "latest")
 
 LAYOUT = Layout(
@@ -30,6 +40,8 @@ LAYOUT = Layout(
         "start": ("start time", "appointment time", "time"),
         "end": ("end time",),
         "minutes": ("duration minutes", "duration (min)"),
+        "lead_minutes": (),
+        "scanner_minutes": (),
         "status": ("appointment status", "booking status"),
         "shortest_minutes": ("shortest (min)",),
         "longest_minutes": ("longest (min)",),
@@ -49,34 +61,85 @@ LAYOUT = Layout(
 _FAILED_FORMULA = re.compile(r"#(?:N/A|NV|[A-Z/0]+[!?]|#+)")
 _ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d")
 _DATE_PART = re.compile(r"(.{6,30}?)(?:T|,? +)\S*\d[:.]\S*(?: \S+)?")
+_FREE = re.compile(r"free|available|open|unbooked|empty|frei|-+", re.IGNORECASE)
+_LENGTH_HEADING = re.compile(r"duration|length|dauer|dur\b|\bmin(?:ute)?s?\b", re.IGNORECASE)
+_CANCEL_HEADING = re.compile(r"cancel|storn|abges|absage|deleted", re.IGNORECASE)
+_NO = re.compile(r"false|falsch|no?|nein|0|-+|n/a", re.IGNORECASE)
+_RUBYS_NO_DATE = dt.date(2000, 1, 1)
+"""What Ruby on Rails puts before a time of day."""
+_PAGE = re.compile(r"(?:page|seite) (\d{1,6}) ?(?:of|von|/) ?(\d{1,6})", re.IGNORECASE)
+_BLOCKED = {"status": "blocked"}
+_NAME_THEM = "formats.table.columns"
 _SLOT_COLUMNS = (
-    "id",
-    "patient",
-    "resource",
-    "exam",
-    "start",
-    "end",
-    "booked_start",
-    "guaranteed_max_wait_minutes",
+    *("id", "patient", "resource", "exam", "start", "end", "booked_start"),
+    *("guaranteed_max_wait_minutes", "status", "move_reason"),
 )
 
 
-def read_bookings(data: bytes, formats: FormatPolicy) -> Found[None]:
+def read_bookings(data: bytes, sites: Sites) -> Found[None]:
     """A booking for each row that holds one."""
-    table = Table(data, LAYOUT, formats)
+    table = Table(data, LAYOUT, sites.policy.formats)
     found = Found[None](warnings=[*table.warnings, *_check_columns(table)])
+    found.skipped = [Skipped(booking=at, reason="no header for bookings") for at in table.skipped]
+    nameless: list[tuple[RawBooking[None], Row]] = []
+    pages = (0, 0)
 
     def entries() -> Iterator[RawBooking[None]]:
+        nonlocal pages
         for row in table.rows():
             if row.remark:
                 found.skipped.append(Skipped(booking=row.place, reason="a note or a total"))
+                if page := _PAGE.search(" ".join([*row.cells.values(), *row.unread().values()])):
+                    pages = int(page[1]), int(page[2])
+                continue
+            entry = _entry(row, table, sites)
+            if _names_nobody(row, sites.of(entry.resource)):
+                nameless.append((entry, row))
             else:
-                yield _entry(row, table)
+                _check_unread(entry, row, table, sites)
+                yield entry
 
-    found.entries = list(within_reason(entries()))
-    if not found.entries:
+    booked = list(within_reason(entries()))
+    if pages[0] < pages[1]:
+        raise InputError("ends before its last page, and a plan for part of a day promises nothing")
+    usual = _usual_cells(table) if nameless else set()
+    for entry, row in nameless:
+        if "status" in row.cells or _filled(row) <= usual:
+            found.skipped.append(Skipped(booking=row.place, reason="a free slot"))
+        else:
+            booked.append(entry)
+    if not booked:
         raise InputError("has a header but no bookings", table.headers[0].place)
+    found.entries = booked
     return found
+
+
+def _names_nobody(row: Row, site: Policy) -> bool:
+    """Whether the row has a time but no booking, as far as the columns that we read show."""
+    cells, status = row.cells, row.cells.get("status")
+    if row.fault or any(not _FREE.fullmatch(cells.get(name, "-")) for name in ("patient", "exam")):
+        return False
+    if status:
+        return (
+            bool(_FREE.fullmatch(status))
+            and not classify_status(status, site.statuses)
+            and ("id" not in cells or status.lower() != "open")
+        )
+    return "id" not in cells and bool({"start", "date"} & cells.keys())
+
+
+def _filled(row: Row) -> set[tuple[str, str]]:
+    return {cell for cell in row.unread().items() if not _FREE.fullmatch(cell[1])}
+
+
+def _usual_cells(table: Table) -> set[tuple[str, str]]:
+    """Unread cells that many bookings share, such as a weekday. Any other may be a patient's."""
+    rows = (row for row in table.rows() if "id" in row.cells and not row.remark)
+    counts, total = Counter[tuple[str, str]](), 0
+    for row in rows:
+        counts.update(_filled(row))
+        total += 1
+    return {cell for cell, count in counts.items() if count >= max(2, min(total, 4))}
 
 
 def _check_columns(table: Table) -> list[str]:
@@ -86,21 +149,45 @@ def _check_columns(table: Table) -> list[str]:
         if len(table.headers) > 1 and "resource" not in header.columns:
             cause = "several sheets hold bookings, and this one has no resource column"
             raise InputError(f"{cause}; add one, or set formats.table.sheet", header.place)
-        read = set(header.columns.values())
-        unread = ", ".join(cell for at, cell in enumerate(header.cells) if cell and at not in read)
-        missing = [name for name in ("start", "resource", "status") if name not in header.columns]
-        if unread and "start" in missing:
-            cause = "no column is known to hold the start; name it under formats.table.columns"
-            raise InputError(cause, header.place, f"not read: {unread[:200]}")
+        unread = ", ".join(header.unread.values())
+        missing = [name for name in ("resource", "status") if name not in header.columns]
+        if not {"minutes", "end"} & header.columns.keys() and _LENGTH_HEADING.search(unread):
+            missing.append("minutes")
         if unread and missing:
             warnings.append(
                 f"The table has no column for {' or '.join(missing)}, and these were not read: "
-                f"{unread[:200]}. formats.table.columns can name them."
+                f"{unread[:200]}. {_NAME_THEM} can name them."
             )
     return list(dict.fromkeys(warnings))
 
 
-def _entry(row: Row, table: Table) -> RawBooking[None]:
+def _check_unread(entry: RawBooking[None], row: Row, table: Table, sites: Sites) -> None:
+    """Look for what the booking lacks in the cells that were not read."""
+    if entry.fault or not (unread := row.unread()):
+        return
+    fields, site = entry.fields, sites.of(entry.resource)
+    if entry.start is None and "start" not in table.fields:
+        cause = f"no column is known to hold the start; name it under {_NAME_THEM}"
+        entry.fail(cause, detail=f"not read: {', '.join(unread)}")
+    has_length = entry.end or fields.keys() & {"minutes", "longest_minutes"}
+    for heading, text in unread.items():
+        if not has_length and _LENGTH_HEADING.search(heading):
+            if not look_up(site.exams, fields.get("exam")):
+                cause = f"has no known duration; if a column has it, set {_NAME_THEM}.minutes"
+                entry.fail(cause, detail=f"not read: {heading}")
+        elif _CANCEL_HEADING.search(heading) and not _NO.fullmatch(text):
+            if "status" not in row.cells:
+                cause = "has no status, but a column that is not read may say that it is cancelled"
+                entry.fail(f"{cause}; give it a status", detail=f"not read: {heading}")
+            entry.warnings.append(f"{heading[:80]} is filled, but the status counts.")
+        elif sites.lists_resource(text) and not sites.lists_resource(entry.resource or ""):
+            entry.warnings.append(
+                f"{heading[:80]} names a resource of the policy, but is not read. "
+                f"If that is the scanner, set {_NAME_THEM}.resource."
+            )
+
+
+def _entry(row: Row, table: Table, sites: Sites) -> RawBooking[None]:
     entry = RawBooking(row.place, None, id=row.cells.get("id"))
     if row.fault:
         # Its cells may have slipped, so neither its status nor its day can be believed.
@@ -108,20 +195,23 @@ def _entry(row: Row, table: Table) -> RawBooking[None]:
         return entry
     values: dict[str, Any] = {}
     for name, text in sorted(row.cells.items(), key=lambda cell: cell[0] == "date"):
-        # Beside a whole timestamp, a column called Day may well hold the weekday.
-        if name == "date" and isinstance(values.get("start"), dt.datetime):
-            continue
         try:
-            values[name] = _value(name, text, table)
-        except AmbiguityError as error:
-            raise error.within(name).within(row.place) from None
+            if name in ("start", "date") and (span := table.span(text)):
+                values[name], entry.end = span
+            else:
+                values[name] = _value(name, text, table)
         except InputError as error:
+            # Beside a whole timestamp, a column called Day may well hold the weekday.
+            if name == "date" and isinstance(values.get("start"), dt.datetime):
+                continue
+            if isinstance(error, AmbiguityError):
+                raise error.within(name).within(row.place) from None
             entry.fault = entry.fault or error.within(name)
     entry.status = row.cells.get("status", "booked")
     entry.resource = values.pop("resource", None)
     if "resource" in row.cells and not entry.resource:
         return entry
-    _take_times(entry, values)
+    _take_times(entry, values, sites.of(entry.resource))
     if entry.date is None and entry.start is None:
         entry.date = _date_in(row.cells.get("start", ""), table)
     entry.fields = values
@@ -140,21 +230,76 @@ def _value(name: str, text: str, table: Table) -> object:
     return flag(text) if name in ("pinned", "may_miss") else str(text)
 
 
-def _take_times(entry: RawBooking[None], values: dict[str, Any]) -> None:
-    date, start, end = (values.pop(name, None) for name in ("date", "start", "end"))
-    if isinstance(date, dt.datetime):
-        start = start or (date if date.time() != dt.time() else None)
-        date = date.date()
-    elif isinstance(date, dt.time):
-        entry.fail("is a time, not a date", "date")
+def _take_times(entry: RawBooking[None], values: dict[str, Any], site: Policy) -> None:
+    zone = clock.zone(site.timezone) if site.timezone else None
+    date, start, end = (
+        _by_zone_name(values.pop(name, None), zone, entry) for name in ("date", "start", "end")
+    )
+    if isinstance(date, dt.time):
+        if not isinstance(start, dt.datetime):
+            entry.fail("is a time, not a date", "date")
         date = None
+    if date and isinstance(start, dt.datetime) and start.date() == _RUBYS_NO_DATE:
+        start, end = start.timetz(), end.timetz() if isinstance(end, dt.datetime) else end
+    if isinstance(date, dt.datetime):
+        date, start = _from_timestamp(date, start, zone, entry)
+    if date and isinstance(start, dt.date) and date not in _dates_of(start, zone, site):
+        cause = "and start give different dates; if date is about something else"
+        entry.fail(f"{cause}, give start's heading as {_NAME_THEM}.date too", "date")
+        date = start = None
     if type(start) is dt.date:
         date, start = start, None
+    if isinstance(start, dt.time) and date:
+        start = _by_zone_name(dt.datetime.combine(date, start), zone, entry).timetz()
     entry.date, entry.start = date, start
     if type(end) is dt.date:
         end = dt.datetime.combine(end, dt.time())
-    if values.get("minutes") is None:
+    if values.get("minutes") is None and end is not None:
         entry.end = end
+
+
+def _from_timestamp(
+    stamp: dt.datetime, start: Any, zone: ZoneInfo | None, entry: RawBooking[None]
+) -> tuple[dt.date, Any]:
+    """The date and the start, where the date column holds a timestamp.
+
+    Systems write a date as midnight in their own zone or in UTC, and either can be shown in UTC.
+    """
+    local = _in_zone(stamp, zone)
+    for reading in (stamp, local):
+        if reading.time() == dt.time():
+            return reading.date(), start
+    if isinstance(start, dt.time) and not start.tzinfo and start != local.time():
+        if local.date() != stamp.date():
+            entry.fail("has another time than start, so its local date is in doubt", "date")
+        entry.warnings.append("the date has a time too, but that in start is used.")
+    return local.date(), start or stamp
+
+
+def _dates_of(start: dt.date, zone: ZoneInfo | None, site: Policy) -> tuple[dt.date, ...]:
+    """The dates that a date column may rightly give beside this start."""
+    if not isinstance(start, dt.datetime):
+        return (start,)
+    local = _in_zone(start, zone)
+    return start.date(), local.date(), clock.working_date(local, site.opens, site.closes)
+
+
+def _in_zone(moment: dt.datetime, zone: ZoneInfo | None) -> dt.datetime:
+    return moment.astimezone(zone) if zone and moment.tzinfo and moment.year in YEARS else moment
+
+
+def _by_zone_name(moment: Any, zone: ZoneInfo | None, entry: RawBooking[None]) -> Any:
+    """A name that the site's zone uses means site time: CST has three meanings, and EST in July."""
+    if not (zone and isinstance(moment, dt.datetime) and moment.tzinfo and moment.year in YEARS):
+        return moment
+    name, plain = moment.tzname(), moment.replace(tzinfo=None)
+    for reading in (plain, plain.replace(fold=1)):
+        if zone.tzname(reading) == name:
+            return moment.replace(tzinfo=dt.timezone(zone.utcoffset(reading) or dt.timedelta()))
+    if name != "GMT" and name in (zone.tzname(dt.datetime(plain.year, m, 15)) for m in (1, 7)):
+        entry.warnings.append(f"{name} is out of season, and is taken as the site's time.")
+        return plain
+    return moment
 
 
 def _date_in(text: str, table: Table) -> dt.date | None:
@@ -170,20 +315,29 @@ def day_as_csv(day: Day) -> str:
     """The day in our own headings and spellings, which need no policy to be read."""
     shared = {"resource": day.resource, "date": day.date.isoformat()}
     rows = [booking.model_dump(mode="json", exclude_none=True) | shared for booking in day.bookings]
+    rows += [block.model_dump(mode="json") | shared | _BLOCKED for block in day.blocked or ()]
     used = {"start"}.union(*rows)
     return _csv([name for name in (*Booking.model_fields, *shared) if name in used], rows)
 
 
-def slots_as_csv(plans: Iterable[Plan]) -> str:
-    """A row for each slot of these plans."""
+def slots_as_csv(planned: Iterable[tuple[SourceDay, Plan]], policy: Policy) -> str:
+    """A row for each slot of these plans, in the order to apply them."""
     rows = (
-        slot.model_dump(mode="json") | {"id": slot.booking, "resource": plan.resource}
-        for plan in plans
-        for slot in plan.slots
+        _slot_row(slot, booking, plan, policy)
+        for source, plan in planned
+        for slot, booking in booked_slots(source, plan, policy)
     )
     text = _csv(_SLOT_COLUMNS, rows)
     # Without the mark, Excel reads UTF-8 in the machine's legacy code page.
     return text if text.isascii() else f"\ufeff{text}"
+
+
+def _slot_row(slot: Slot, booking: Booking, plan: Plan, policy: Policy) -> dict[str, object]:
+    if has_arrived(booking.status, policy.for_resource(plan.resource).statuses):
+        slot = slot.model_copy(update={"start": slot.booked_start or slot.start})
+    end = end_of(slot, booking, plan, policy)
+    own = {"id": slot.booking, "resource": plan.resource, "status": booking.status}
+    return slot.model_dump(mode="json") | own | {"end": end and end.isoformat()}
 
 
 def _csv(columns: Sequence[str], rows: Iterable[dict[str, object]]) -> str:

@@ -42,8 +42,21 @@ _CLOCK = re.compile(
     r"(\d{1,2})(?:[:.h]?(\d\d)(?:[:.]?(\d\d)(?:[.,](\d{1,9}))?)?)?"
     r" ?(?:([ap])\.? ?m\.?|(uhr|hrs|h))? ?(?:([a-z]{1,4})?(?:([+-])(\d{1,2}):?(\d\d)?)?)"
 )
-_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2}
-_SPAN = re.compile(r"(?:^| )(\d\d?):(\d\d)-(\d\d):(\d\d)$")
+_ZONE_HOURS = {
+    **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1, "cest": 2},
+    **{"mesz": 2, "eet": 2, "eest": 3, "sast": 2, "msk": 3, "ist": 5.5, "hkt": 8, "jst": 9},
+    **{"kst": 9, "awst": 8, "acst": 9.5, "acdt": 10.5, "aest": 10, "aedt": 11, "nzst": 12},
+    **{"nzdt": 13, "nst": -3.5, "ndt": -2.5, "ast": -4, "adt": -3, "est": -5, "edt": -4},
+    **{"cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "akst": -9},
+    **{"akdt": -8, "hst": -10},
+}
+_SIDE = r"\d\d?(?:[:.h]?\d\d(?::\d\d)?)?"
+_SPAN = re.compile(
+    rf"(?P<date>.{{6,}}? )??(?P<start>{_SIDE}) ?(?P<half>[ap]\.?m\.?)?"
+    rf"(?P<dash> ?[-\u2010-\u2015~] ?| to | bis )(?P<end>{_SIDE}) ?(?P<rest>[ap]\.?m\.?|uhr|h)?"
+)
+_MAY_BE_SPAN = re.compile(r"[-\u2010-\u2015~so] ?[\d:.h]{1,8}\D{0,5}$")
+_NO_DATES = (dt.date(1970, 1, 1), dt.date(1904, 1, 1))
 _SERIAL = re.compile(r"[2-7]\d{4}(?:[.,]\d+)?|0[.,]\d{3,}")
 _UNIX = re.compile(r"(1\d{9})(?:\d{3})?")
 _SERIAL_ZERO = dt.datetime(1899, 12, 30)
@@ -128,8 +141,41 @@ class Dates:
 
     def moment(self, text: str) -> Moment:
         """A timestamp, a date or a clock time. It has a zone only if the text has."""
-        if text[-6:-5] == "-" and _is_span(text):
-            raise InputError("could be a span of time or have an offset", detail=text[:80])
+        if text[-6:-5] == "-" and self.span(text):
+            raise InputError("is a span of time, where one time is needed", detail=text[:80])
+        moment = self._any(text)
+        if not isinstance(moment, dt.datetime) or moment.time() == dt.time():
+            return moment
+        # Databases and spreadsheets put a time of day on the first day of their calendar.
+        if moment.year > 1900 and moment.date() not in _NO_DATES:
+            return moment
+        if moment.tzinfo:
+            raise InputError("has a dummy date and a zone, so its local time cannot be told")
+        return moment.time()
+
+    def span(self, text: str) -> tuple[Moment, dt.time] | None:
+        """The start and the end in a cell such as 8:00-8:20. None if it holds something else."""
+        found = _SPAN.fullmatch(_tidy(text)) if _MAY_BE_SPAN.search(text[-16:]) else None
+        if not found:
+            return None
+        try:
+            end = _clock(found["end"] + (found["rest"] or ""))
+            start = _clock(found["start"] + (found["half"] or found["rest"] or ""))
+        except (ValueError, KeyError):
+            return None
+        if end < start and start.hour >= 12 and not found["half"] and "p" in (found["rest"] or ""):
+            start = start.replace(hour=start.hour - 12)  # 11:40-12:10 PM
+        minutes = (end.hour - start.hour) * 60 + end.minute - start.minute
+        short = 0 < minutes % (24 * 60) <= 4 * 60
+        far_back = minutes < 0 and (start.hour > 12 or end.hour > 2)
+        if _may_be_offset(found, end) and not short and (found["date"] or far_back):
+            return None
+        if found["start"].count(":") > found["end"].count(":"):  # 08:00:00-08:00 has an offset
+            return None
+        date = self._any(found["date"].strip(" ,")) if found["date"] else None
+        return (dt.datetime.combine(date, start) if type(date) is dt.date else start), end
+
+    def _any(self, text: str) -> Moment:
         try:
             if _ISO.match(text) and text[-1].isdigit():
                 return dt.datetime.fromisoformat(text)
@@ -204,12 +250,12 @@ class Dates:
         return orders
 
 
-def _is_span(text: str) -> bool:
-    """08:00-08:15 is a slot, though ISO 8601 would read it as a time west of Greenwich."""
-    if not (found := _SPAN.search(text[-20:])):
-        return False
-    start, end = (int(found[at]) * 60 + int(found[at + 1]) for at in (1, 3))
-    return 0 < (end - start) % (24 * 60) <= 4 * 60
+def _may_be_offset(span: re.Match[str], end: dt.time) -> bool:
+    """Whether ISO 8601 would read the end as the offset of a place west of Greenwich."""
+    plain = span["dash"] in ("-", " -") and not (span["half"] or span["rest"])
+    return (
+        plain and len(span["end"].replace(":", "")) == 4 and end.hour <= 12 and not end.minute % 30
+    )
 
 
 def _tidy(text: str) -> str:
@@ -232,6 +278,8 @@ def _clock(text: str) -> dt.time:
         shift = dt.timedelta(hours=int(zone_hours or 0), minutes=int(zone_minutes or 0))
         named = dt.timedelta(hours=_ZONE_HOURS[zone or "z"])
         offset = dt.timezone(named - shift if sign == "-" else named + shift)
+        if zone and not sign and zone not in ("z", "utc"):
+            offset = dt.timezone(named, zone.upper())
     return dt.time(
         int(hour) % 12 + 12 * (half == "p") if half else int(hour),
         int(minute or 0),

@@ -3,8 +3,9 @@
 import csv
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
+from functools import cached_property, partial
 from itertools import islice
 from typing import Literal, NamedTuple, Protocol, cast
 
@@ -12,6 +13,7 @@ from waitbound.booking.errors import InputError
 from waitbound.booking.policy.formats import FormatPolicy
 from waitbound.booking.text import head
 from waitbound_adapters.common.encoding import decode_site_text
+from waitbound_adapters.common.other_formats import refuse_other_formats
 from waitbound_adapters.table.cells import Dates, Numbers
 from waitbound_adapters.table.workbook import sheets
 
@@ -22,6 +24,11 @@ _OTHER_FORMAT = re.compile(r"[{<]|/[/*]|```json|\[\s*[{\[\]]|\x0b?(?:MSH|FHS|BHS
 _INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\u200b\u200e\u200f\ufeff")
 _NOTHING = frozenset({"", "NULL", "null", "\\N"})
 _TOTAL = re.compile(r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|anzahl|count)\b", re.IGNORECASE)
+_BARE_TOTAL = re.compile(
+    rf"{_TOTAL.pattern}"
+    r"(?: (?:for|of|number|booking|appointment|exam|patient|row|minute|termin)\w*(?: .*)?)?\W*",
+    re.IGNORECASE,
+)
 _UNIT = re.compile(r"[(\[]?(?:s|sec|seconds|min|mins|minutes|h|-+|[dmyhs:./ -]{5,})[)\]]?", re.I)
 _AS_TEXT = re.compile(r"""="([^"]*)"|'(\d+|[=+\-@\uff1d\uff0b\uff0d\uff20].*)""", re.DOTALL)
 SEPARATORS = (",", ";", "\t", "|")
@@ -63,6 +70,12 @@ class Header:
     def place(self) -> str:
         """Where it is, for a message."""
         return f"{self.grid.place}row {self.number}"
+
+    @cached_property
+    def unread(self) -> dict[int, str]:
+        """The headings that stand for no field, by column."""
+        read = set(self.columns.values())
+        return {at: cell for at, cell in enumerate(self.cells) if cell and at not in read}
 
 
 def _find_header(grid: Grid, layout: Layout, mapping: Mapping[str, str]) -> Header | None:
@@ -148,6 +161,8 @@ class Row(NamedTuple):
     """Why the cells may not be under their own headings."""
     remark: bool = False
     """Whether this is a total, a comment or a row of units, and no record."""
+    unread: Callable[[], dict[str, str]] = dict
+    """Gives the filled cells of the columns that hold no field, by heading."""
 
 
 class Table:
@@ -155,17 +170,27 @@ class Table:
 
     def __init__(self, data: bytes, layout: Layout, formats: FormatPolicy) -> None:
         mapping = cast("Mapping[str, str]", getattr(formats.table, layout.policy_key))
+        refuse_other_formats(data)
         grids, self.warnings = _grids(data, formats)
-        self.headers = _headers(grids, layout, mapping, is_workbook=data.startswith(_ZIP))
+        self._layout, is_workbook = layout, data.startswith(_ZIP)
+        self.headers = _headers(grids, layout, mapping, is_workbook=is_workbook)
+        read = {header.grid.place for header in self.headers}
+        self.skipped = [
+            grid.place.rstrip(", ")
+            for grid in grids
+            if is_workbook and grid.place not in read and next(_filled(grid), None)
+        ]
+        """The visible sheets that hold something, but not these columns."""
         self.fields = frozenset(field for header in self.headers for field in header.columns)
         numbers = Numbers(lambda: self._cells(layout.numbers), formats.table.decimal_mark)
         self.number, self.minutes = numbers.number, numbers.minutes
-        self.moment = Dates(lambda: self._cells(layout.times), formats.table.date_order).moment
+        dates = Dates(lambda: self._cells(layout.times), formats.table.date_order)
+        self.moment, self.span = dates.moment, dates.span
 
     def rows(self) -> Iterator[Row]:
         """The rows that are not blank, from every sheet that has the columns."""
         for header in self.headers:
-            yield from _rows(header)
+            yield from _rows(header, self._layout)
 
     def _cells(self, fields: Sequence[str]) -> Iterator[str]:
         return (row.cells[field] for row in self.rows() for field in fields if field in row.cells)
@@ -219,7 +244,7 @@ def _headers(
     return headers if is_workbook else [max(headers, key=lambda header: len(header.columns))]
 
 
-def _rows(header: Header) -> Iterator[Row]:
+def _rows(header: Header, layout: Layout) -> Iterator[Row]:
     columns = list(header.columns.items())
     width = len(header.cells)
     place = f"{header.grid.place}row "
@@ -234,11 +259,17 @@ def _rows(header: Header) -> Iterator[Row]:
             if all(at < count and given[at] == header.cells[at] for _, at in columns):
                 continue
         found = {field: text for field, at in columns if at < count and (text := _plain(cells[at]))}
-        remark = _is_remark(cells, width)
+        remark = _is_remark(cells, width, found, layout)
         if found or (not remark and any(map(str.strip, cells))):
             spills = count > width and any(map(str.strip, cells[width:]))
             fault = "has more cells than the header; quote any that holds the separator"
-            yield Row(f"{place}{number}", found, fault if spills else None, remark)
+            unread = partial(_unread, header, cells)
+            yield Row(f"{place}{number}", found, fault if spills else None, remark, unread)
+
+
+def _unread(header: Header, cells: list[str]) -> dict[str, str]:
+    given = ((name, _plain(cells[at])) for at, name in header.unread.items() if at < len(cells))
+    return {name: text for name, text in given if text}
 
 
 def _plain(cell: str) -> str:
@@ -253,21 +284,32 @@ def _plain(cell: str) -> str:
     return cell if len(text) == len(cell) else text
 
 
-def _is_remark(cells: list[str], width: int) -> bool:
+def _is_remark(cells: list[str], width: int, found: dict[str, str], layout: Layout) -> bool:
     if len(cells) >= width and all(cells):
         return all(map(_UNIT.fullmatch, cells))
     filled = [text for cell in cells if (text := cell.strip())]
-    if all(map(_UNIT.fullmatch, filled)) or _says_total(filled):
+    if all(map(_UNIT.fullmatch, filled)) or _says_total(filled, found, layout):
         return True
     if len(filled) == 1:
         return filled[0][0] == "#" or not re.search(r"\w", filled[0]) or _is_prose(filled[0])
-    return len(filled) == 2 and filled[0].startswith("# ")
+    return len(filled) == 2 and filled[0].startswith("# ") and not _is_record(found, layout)
 
 
-def _says_total(filled: list[str]) -> bool:
-    """A row that starts like a total and holds nothing else but numbers."""
-    label = _TOTAL.match(filled[0])
-    return bool(label) and all(re.fullmatch(r"[\d.,\s+-]+", text) for text in filled[1:])
+def _says_total(filled: list[str], found: dict[str, str], layout: Layout) -> bool:
+    """A row that starts like a total and holds nothing else but numbers. Total spine is an exam."""
+    label = filled[0]
+    if not (_TOTAL.match(label) and all(re.fullmatch(r"[\d.,\s+-]+", t) for t in filled[1:])):
+        return False
+    bare = bool(_BARE_TOTAL.fullmatch(label))
+    if bare and label == found.get("id"):
+        return True
+    start = found.get("start", label)
+    timed = start != label and len(start) > 2
+    return not (timed or (_is_record(found, layout) and not bare))
+
+
+def _is_record(found: dict[str, str], layout: Layout) -> bool:
+    return any(fields <= found.keys() for fields in layout.required)
 
 
 def _is_prose(text: str) -> bool:

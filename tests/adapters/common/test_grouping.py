@@ -21,7 +21,7 @@ def names(reading):
         ("X,CT,soon", ["MR12", "MR13"]),
         ("X,CT,", ["MR12", "MR13"]),
         ("X,,2027-01-12 09:00", ["CT13", "MR13"]),
-        (",CT,2027-01-12 09:00", ["MR12", "CT13", "MR13"]),
+        ("X,CT,2027-01-12 25:00", ["MR12", "CT13", "MR13"]),
         ("X,,", []),
         ("X,CT,2027-01-12,09:00", []),
     ],
@@ -91,9 +91,27 @@ def test_an_exact_repeat_counts_once_and_two_bookings_cannot_share_an_id():
     assert "same id as row 2" in refusal(as_csv([Visit("A"), Visit("A", patient="P2")]))
 
 
-def test_blocked_time_is_a_warning():
-    source = only_day(as_csv([Visit("A"), Visit("B", status="Blocked")]))
-    assert source.warnings[0].startswith("Booking B: blocked time is not kept free")
+def test_a_name_that_the_policy_lacks_is_spelled_the_same_in_any_order():
+    visits = [Visit("A", resource="ct-1"), Visit("B")]
+    assert [only_day(as_csv(visits[::way])).day.resource for way in (1, -1)] == ["CT-1"] * 2
+
+
+def test_two_names_that_differ_only_in_a_hyphen_are_a_warning():
+    reading = read(as_csv([Visit("A"), Visit("B", resource="CT 1")]))
+    assert "CT-1 is also named" in reading.days[0].warnings[0]
+    rooms = read(as_csv([Visit("A", resource="1-11"), Visit("B", resource="11-1")]))
+    assert [source.warnings for source in rooms.days] == [(), ()]
+
+
+def test_an_id_that_is_both_cancelled_and_booked_is_a_warning():
+    source = only_day(as_csv([Visit("A"), Visit("A", status="cancelled")]))
+    assert "also listed as cancelled" in source.warnings[0]
+
+
+def test_each_day_lists_a_bounded_part_of_what_the_input_skips():
+    reading = read(FOUR_DAYS + "# a note\n" * 80)
+    assert len(reading.skipped) == 80
+    assert {(len(s.skipped), s.skipped[-1].booking) for s in reading.days} == {(51, "30 more")}
 
 
 def test_reading_stops_once_a_day_is_far_past_the_limit():

@@ -8,8 +8,10 @@ from tests.support.writers import (
     Visit,
     appointment,
     bundle,
+    listing,
     only_booking,
     only_day,
+    planned,
     read,
     refusal,
 )
@@ -178,13 +180,113 @@ def test_without_times_a_proposal_is_listed_and_a_booking_refuses_its_scanner():
     assert "booking A2" in refusal(bundle(appointment(), untimed))
 
 
-def test_the_latest_version_counts():
-    old, new = appointment(), appointment(Visit("A1", "2027-01-14T09:00:00+01:00"))
-    versioned = new | {"meta": {"versionId": "10"}}, old | {"meta": {"versionId": "9"}}
-    for data in (bundle(old, new), bundle(new, old, type="history"), bundle(*versioned)):
-        assert only_booking(data).start.day == 14
+def test_the_latest_version_counts_and_the_day_that_it_left_is_told():
+    old, new = (
+        appointment(meta=None),
+        appointment(Visit("A1", "2027-01-14T09:00:00+01:00"), meta=None),
+    )
+    numbered = new | {"meta": {"versionId": "10"}}, old | {"meta": {"versionId": "9"}}
+    dated = (
+        r | {"meta": {"lastUpdated": f"2027-01-0{n}T08:00:00Z"}} for r, n in ((new, 6), (old, 5))
+    )
+    for data in (
+        bundle(old, new),
+        bundle(new, old, type="history"),
+        bundle(*numbered),
+        bundle(*dated),
+    ):
+        assert listing(data) == ["CT-1 12 08:00 A1 moved", "CT-1 14 09:00 A1 booked"]
     deletion = {"request": {"method": "DELETE", "url": "Appointment/A1"}}
-    assert only_booking(bundle(deletion, old, type="history")).status == "deleted"
+    assert only_booking(bundle(deletion, appointment(), type="history")).status == "deleted"
+
+
+PERSON = {"resourceType": "Patient", "id": "P1"}
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        PERSON,
+        OUTCOME,
+        appointment(),
+        {"resource": appointment(Visit("A2")), "search": {"mode": "include"}},
+    ],
+)
+def test_only_distinct_matches_count_towards_the_total(other):
+    assert "part of a day" in refusal(bundle(appointment(), other, type="searchset", total=2))
+    assert read(bundle(appointment(), other, type="searchset", total=1)).days
+
+
+def test_a_search_that_the_server_cut_short_is_refused():
+    outcome = OUTCOME | {"issue": [{"severity": "warning", "code": "too-costly"}]}
+    assert "part of a day" in refusal(bundle(appointment(), outcome))
+
+
+@pytest.mark.parametrize(
+    "elements",
+    [
+        {"cancelationReason": {"text": "Ill"}},
+        {"cancellationDate": "2027-01-10"},
+        {"_status": {"extension": [{"url": "urn:x", "valueCode": "storniert"}]}},
+    ],
+)
+def test_a_cancellation_needs_no_status(elements):
+    plan, _ = planned(bundle(appointment(status=None, **elements), appointment(Visit("A2"))))
+    assert [slot.booking for slot in plan.slots] == ["A2"]
+
+
+@pytest.mark.parametrize(
+    "elements",
+    [{"_status": {"extension": [{"url": "urn:x"}]}}, {"meta": {"tag": [{"code": "SUBSETTED"}]}}],
+)
+def test_a_status_that_is_withheld_is_not_guessed(elements):
+    assert "status: " in refusal(bundle(appointment(status=None, **elements)))
+
+
+def test_an_appointment_is_not_promised_beside_the_one_that_replaces_it():
+    new = appointment(Visit("A2"), replaces=[{"reference": "Appointment/A1"}])
+    assert "entry[1] replaces it" in refusal(bundle(appointment(), new))
+
+
+def test_an_encounter_shows_that_the_patient_is_here():
+    visit = {"resourceType": "Encounter", "id": "e", "status": "in-progress"}
+    visit["appointment"] = [{"reference": "Appointment/A1"}]
+    assert only_booking(bundle(appointment(), visit)).status == "in-progress"
+
+
+def test_the_scanners_own_period_counts():
+    booked = appointment(Visit("A1", minutes=90))
+    booked["participant"][1]["period"] = {"start": "2027-01-12T08:00:00Z", "end": booked["end"]}
+    found = only_booking(bundle(booked))
+    assert (found.start.hour, found.minutes, found.lead_minutes, found.scanner_minutes) == (
+        8,
+        90,
+        60,
+        30,
+    )
+
+
+@pytest.mark.parametrize(
+    "participant",
+    [
+        {"actor": {"display": "Scanner B"}, "type": [concept("ATND")]},
+        {"actor": {"display": "Scanner B"}, "required": "information-only"},
+        {"actor": {"reference": "Practitioner/9", "display": "Scanner B"}},
+    ],
+)
+def test_any_actor_that_the_policy_lists_wins(participant):
+    booked = with_actors(PATIENT, ROOM)
+    booked["participant"].append(participant)
+    rules = {"resources": {"Scanner B": {}}, "default_resource": "Room 7"}
+    assert only_day(bundle(booked), **rules).day.resource == "Scanner B"
+
+
+def test_a_lone_name_is_no_scanner_and_reaches_no_log():
+    data = bundle(with_actors({"display": "Jo Doe"}))
+    assert "Doe" not in refusal(data)
+    assert only_day(data, default_resource="CT").day.resource == "CT"
+    twice = with_actors(PATIENT | {"display": "Jo Doe"}, {"display": "Jo Doe"})
+    assert "names no scanner" in refusal(bundle(twice))
 
 
 def test_any_element_of_any_shape_gives_a_plan_or_a_clear_refusal():

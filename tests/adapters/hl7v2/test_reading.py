@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import pytest
 
 from tests.support.writers import (
     Visit,
     as_hl7,
     day,
+    listing,
     message,
     only_booking,
     only_day,
@@ -89,6 +92,8 @@ def test_character_sets_and_escapes_give_the_text(charset, written, exam):
         ("1800", "s", 30),
         ("3600.000", "s", 60),
         ("1800", "", 30),
+        ("30", "", 30),
+        ("120", "", 120),
         ("M30", "", 30),
         ("", "M30", 30),
         ("0.5", "h", 30),
@@ -151,10 +156,97 @@ def test_the_old_slot_of_a_reschedule_is_left_out():
     assert (source.day.resource, f"{source.day.bookings[0].start:%d %H}") == ("CT-1", "12 09")
 
 
-def test_an_appointment_that_moves_is_only_on_its_last_day():
-    moved = Visit("A1", "2027-01-14T09:00:00+01:00", resource="CT-2")
-    source = only_day(siu() + siu(moved, trigger="S13"))
-    assert (source.day.resource, str(source.day.date)) == ("CT-2", "2027-01-14")
+def test_every_day_that_an_appointment_has_left_lists_it_as_moved():
+    later = Visit("A1", "2027-01-14T09:00:00+01:00")
+    moves = (
+        later,
+        replace(later, resource="CT-2"),
+        replace(later, start="2027-01-14T10:00:00+01:00", resource="CT-2"),
+    )
+    assert listing(siu() + siu(Visit("A2")) + "".join(siu(v, trigger="S13") for v in moves)) == [
+        "CT-1 12 08:00 A1 moved",
+        "CT-1 12 08:00 A2 booked",
+        "CT-1 14 09:00 A1 moved",
+        "CT-2 14 10:00 A1 booked",
+    ]
+
+
+def test_an_appointment_that_comes_back_is_planned_and_a_cancelled_one_stays_cancelled():
+    away = siu(Visit("A1", "2027-01-14T09:00:00+01:00"), trigger="S13")
+    assert listing(siu() + away + siu(trigger="S13")) == [
+        "CT-1 12 08:00 A1 booked",
+        "CT-1 14 09:00 A1 moved",
+    ]
+    assert listing(siu() + siu(trigger="S15") + away)[0] == "CT-1 12 08:00 A1 cancelled"
+
+
+def test_a_patient_who_has_arrived_stays_so_until_a_message_says_otherwise():
+    here = siu(Visit("A1", status="Arrived"), trigger="S14")
+    assert only_booking(siu() + here + message(SCH, trigger="S14")).status == "arrived"
+    begun = message(
+        "SCH||A1" + "|" * 23 + "Booked", START, segment("AIS", _3="X", _10="Started"), SCANNER
+    )
+    assert only_booking(begun).status == "started"
+
+
+def test_a_cancellation_without_a_status_is_not_promised():
+    assert (
+        only_booking(message(SCH, START, segment("AIG", _3="CT", _14="Cancelled"))).status
+        == "cancelled"
+    )
+    assert "SCH-25" in refusal(message(segment("SCH", _2="A1", _6="CANCEL"), START, SCANNER))
+
+
+@pytest.mark.parametrize(
+    ("length", "groups", "expected"),
+    [
+        ("90", [segment("AIG", _3="CT-1", _8="202701120900", _11="20", _12="min")], (90, 60, 20)),
+        ("90", [segment("AIG", _3="CT-1", _9="1", _10="h")], (90, 60, None)),
+        ("90", [segment("AIL", _3="RAD^CT-1", _6="202701120800+0000")], (90, 60, None)),
+        ("90", [segment("AIG", _3="CT-1", _11="20", _12="min")], (90, None, 20)),
+        (
+            "90",
+            ["RGS|1", "AIS|1||DRINK", "RGS|2", "AIS|1||HEAD|202701120845", SCANNER],
+            (90, 45, None),
+        ),
+        ("", [segment("AIG", _3="CT-1", _8="202701120900", _11="20", _12="min")], (80, 60, 20)),
+        (
+            "30",
+            [segment("AIG", _3="CT-1", _8="202701121100", _11="20", _12="min")],
+            (30, None, None),
+        ),
+    ],
+)
+def test_the_scanners_own_time_counts_within_the_visit(length, groups, expected):
+    data = message(segment("SCH", _2="A1", _9=length, _10="min"), START, *groups)
+    later = message(SCH, "TQ1|||||||202701121300", trigger="S13")
+    for given, hour in ((data, 8), (data + later, 13)):
+        found = only_booking(given, resources={"CT-1": {}})
+        assert (found.start.hour, found.minutes, found.lead_minutes, found.scanner_minutes) == (
+            hour,
+            *expected,
+        )
+
+
+@pytest.mark.parametrize("name", ["AIL", "AIG"])
+def test_a_scanner_in_the_field_for_the_action_code_is_not_guessed_at(name):
+    data = message(SCH, START, f"{name}|1|MR2^Magnet|R^ROOM")
+    assert f"{name}-2: holds no action code" in refusal(data, default_resource="CT")
+    for rules in (keys(resource_field=f"{name}-2"), {"resources": {"MR2": {}}}):
+        assert only_day(data, **rules).day.resource == "MR2"
+
+
+@pytest.mark.parametrize(
+    ("timing", "place"),
+    [
+        ("TQ1|||||||202701120800|202701150800", "TQ1-8: is more than a day after"),
+        ("TQ1|||||||202701120800|202701120700", "TQ1-8: is before the start"),
+        ("TQ1|||||||202701120800|soon", "TQ1-8: is not a timestamp"),
+        ("TQ1||||||99^h|202701120800", "TQ1-6: "),
+    ],
+)
+def test_a_fault_in_the_length_names_its_field(timing, place):
+    assert place in refusal(message(SCH, timing, SCANNER))
 
 
 @pytest.mark.parametrize("schedule", [SCH, "SCH|OA1"])
@@ -184,9 +276,11 @@ def test_removing_a_resource_is_not_guessed_at():
 
 def test_other_messages_are_skipped_and_listed():
     other = "MSH|^~\\&|||||||ADT^A01\rPID|||1\r"
-    assert [(s.booking, s.reason) for s in read(other + siu()).skipped] == [
+    reading = read(other + siu())
+    assert [(s.booking, s.reason) for s in reading.skipped] == [
         ("message 1", "not an SIU message, but ADT")
     ]
+    assert reading.days[0].skipped == reading.skipped
 
 
 def test_the_filler_id_comes_before_the_placers():
@@ -211,6 +305,9 @@ def test_the_patient_is_a_repeat_of_pid_3_or_absent():
         (["AIG|1||PUMP", "AIG|2||CT-1"], {"resources": {"CT-1": {}}}, "CT-1"),
         (["AIL|1||RAD^CT-1"], {"resources": {"CT-1": {}}}, "CT-1"),
         (["AIG|1||CT-1", "AIL|1||RAD^R7"], keys(resource_field="AIL-3.2"), "R7"),
+        (["AIL|1||RAD^^^^^^^^CT-1"], {"resources": {"CT-1": {}}}, "CT-1"),
+        (["AIL|1||RAD", "AIP|1||CT-1"], {"resources": {"CT-1": {}}}, "CT-1"),
+        (["PID|||7||Doe^Jo", "AIG|1||^Jo Doe", "AIL|1||R7"], {}, "R7"),
         (["AIG|1||9^Grey, Ann"], {"default_resource": "CT-9"}, "CT-9"),
     ],
 )
@@ -221,6 +318,7 @@ def test_the_resource_is_the_scanner_and_never_a_person(resources, rules, expect
 def test_the_rooms_of_a_department_are_not_planned_as_one_scanner():
     data = "".join(message(f"SCH||A{n}", START, f"AIL|1||RAD^CT{n}") for n in (1, 2))
     assert "formats.hl7v2.resource_field" in refusal(data)
+    assert len(only_day(data, resources={"RAD": {"rooms": 2}}).day.bookings) == 2
 
 
 def test_a_scanner_that_is_sometimes_named_by_its_room_is_a_warning():

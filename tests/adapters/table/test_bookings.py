@@ -19,6 +19,7 @@ from tests.support.writers import (
     refusal,
     workbook,
 )
+from waitbound.booking.parsing import clock
 from waitbound.booking.parsing.limits import MAX_FILE_BYTES
 
 CLEAN = "id,patient,resource,start,minutes\n007,Jörg,CT,2027-01-13 08:30,12.5\n"
@@ -148,6 +149,96 @@ def test_a_weekday_column_beside_whole_timestamps_does_no_harm():
     assert only_booking(one(Day="Wednesday")).start.day == 13
 
 
+@pytest.mark.parametrize(
+    ("span", "start", "minutes"),
+    [
+        *((f"8:00{dash}8:20", "08:00", 20) for dash in ("-", " - ", "\u2013", " to ", " bis ")),
+        ("08:00-09:00", "08:00", 60),
+        ("06:00-11:00", "06:00", 300),
+        ("0800-0820", "08:00", 20),
+        ("8.00-8.20 Uhr", "08:00", 20),
+        ("08:00:00-08:20:00", "08:00", 20),
+        ("2:00-2:20 PM", "14:00", 20),
+        ("11:40-12:10 pm", "11:40", 30),
+        ("11:40 AM - 1:00 PM", "11:40", 80),
+        ("23:50-00:10", "23:50", 20),
+        ("13.01.2027 08:00-08:15", "08:00", 15),
+        ("2027-01-13 08:00-08:30", "08:00", 30),
+        ("2027-01-13 08:00-05:00", "14:00", None),
+        ("2027-01-13 04:00:00-05:00", "10:00", None),
+        ("2027-01-13T04:00-05:00", "10:00", None),
+    ],
+)
+def test_a_span_gives_the_start_and_the_length_and_an_offset_stays_one(span, start, minutes):
+    booking = only_booking(one(span, date="13.01.2027"))
+    assert (f"{booking.start:%d %R}", booking.minutes) == (f"13 {start}", minutes)
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "America/Denver"])
+@pytest.mark.parametrize(
+    ("date", "time"),
+    [
+        *(("2027-01-13", f"{dummy} 08:30") for dummy in ("1899-12-30", "1970-01-01", "2000-01-01")),
+        ("2027-01-13", "12/30/1899 8:30:00 AM"),
+        ("2027-01-13", "0001-01-01T08:30:00"),
+        ("2027-01-13T00:00:00Z", "08:30"),
+        ("local midnight", "08:30"),
+        ("2027-01-13 08:30", "08:30"),
+        ("2027-01-13 08:30", ""),
+    ],
+)
+def test_a_date_and_a_time_in_two_cells_give_the_local_time(zone, date, time):
+    midnight = dt.datetime(2027, 1, 13, tzinfo=clock.zone(zone)).astimezone(dt.UTC).isoformat()
+    booking = only_booking(one(time, date=date.replace("local midnight", midnight)), timezone=zone)
+    assert f"{booking.start:%F %R}" == "2027-01-13 08:30"
+
+
+@pytest.mark.parametrize(
+    ("start", "zone", "expected"),
+    [
+        ("2027-01-13 08:00 PST", "America/Los_Angeles", "08:00-08:00"),
+        ("2027-01-13 08:00 EST", "America/Chicago", "07:00-06:00"),
+        ("2027-07-13 08:00 EST", "America/New_York", "08:00-04:00"),
+        ("2027-11-07 01:30 EST", "America/New_York", "01:30-05:00"),
+        ("2027-01-13 08:00 CST", "Asia/Shanghai", "08:00+08:00"),
+        ("2027-07-13 08:00 GMT", "Europe/London", "09:00+01:00"),
+    ],
+)
+def test_a_zones_name_is_read_as_the_site_uses_it(start, zone, expected):
+    assert only_booking(one(start), timezone=zone).start.isoformat("T", "minutes")[11:] == expected
+
+
+@pytest.mark.parametrize("exam", ["Total knee", "Total", "Sum view", "Count 2"])
+def test_an_exam_that_starts_like_a_total_is_a_booking(exam):
+    rows = f"exam,id,date,start,note\n{exam},17,13.01.2027,0830,\nTotal,1,,,\n"
+    source = only_day(rows, default_resource="CT")
+    assert [booking.exam for booking in source.day.bookings] == [exam]
+    assert [(s.booking, s.reason) for s in source.skipped] == [("row 3", "a note or a total")]
+
+
+@pytest.mark.parametrize("cells", [";;;North", "S3;;Available;", ";frei;;"])
+def test_a_free_slots_row_is_listed_and_refuses_nothing(cells):
+    rows = [
+        "start;id;patient;status;Site",
+        *(f"2027-01-13 08:{n}0;{n};P{n};;North" for n in (1, 2)),
+    ]
+    source = only_day("\n".join([*rows, f"2027-01-13 09:00;{cells}"]), default_resource="CT")
+    assert (len(source.day.bookings), source.skipped[0].reason) == (2, "a free slot")
+
+
+def test_an_unread_column_that_names_a_scanner_of_the_policy_is_a_warning():
+    warnings = only_day(one(Device="CT 2"), resources={"CT 2": {}}).warnings
+    assert "Device names a resource of the policy" in warnings[-1]
+
+
+def test_the_reply_adds_columns_only_at_its_end_and_states_no_estimated_end():
+    header, row = planned(one(exam="HEAD"))[1].splitlines()
+    assert header.startswith(
+        "id,patient,resource,exam,start,end,booked_start,guaranteed_max_wait_minutes,"
+    )
+    assert row.split(",")[5] == ""
+
+
 def test_the_policy_maps_the_sites_headings():
     data = "Termin-Nr;ID;Gerät;Datum;Uhrzeit\n01;P9;CT;13.01.2027;08:30"
     columns = {"id": "termin nr", "patient": "ID", "resource": "Gerät", "date": "Datum"}
@@ -173,7 +264,15 @@ def test_an_unread_column_that_may_hold_the_status_is_a_warning():
         (one(patient="1.23457E+11"), "rounded by a spreadsheet"),
         (one(exam="#N/A"), "spreadsheet error"),
         (one("08:30"), "has no date"),
-        (one("2027-01-13 08:00-08:15"), "span of time"),
+        (one(earliest="08:00-08:15"), "span of time"),
+        (one("12:40-01:00", date="13.01.2027"), "before the start"),
+        (one(date="14.01.2027"), "date: and start give different dates"),
+        (one("1970-01-01T08:00:00Z", date="13.01.2027"), "dummy date and a zone"),
+        (one(Length="20"), "not read: Length"),
+        (one(**{"Cancelled on": "11.01.2027"}), "not read: Cancelled on"),
+        (one() + "Page 1 of 2", "before its last page"),
+        (one(Name="Doe") + ";CT;2027-01-13 09:00;Roe", "row 3: the booking has no id"),
+        ("id,date,Uhr\nA,2027-01-12T23:00:00Z,08:00", "to hold the start"),
         (one("31.02.2027 08:00"), "not a date"),
         (one(end="08:00"), "before the start"),
         (one(note='"open') + "B;CT;2027-01-13 09:00", "never closed"),
@@ -229,6 +328,7 @@ def test_every_visible_sheet_with_the_columns_is_read():
 
     data = workbook([["Notes"]], edit)
     assert [source.day.resource for source in read(data).days] == ["CT", "MR"]
+    assert read(data).days[0].skipped[0].booking == "sheet 1"
     assert only_day(data, **table(sheet="Old")).day.resource == "Old"
 
 
@@ -308,5 +408,7 @@ def test_the_reply_holds_each_slot_and_can_be_read_again():
     rows = list(csv.DictReader(io.StringIO(reply.removeprefix("\ufeff"))))
     assert [
         (r["id"], r["patient"], r["start"], r["guaranteed_max_wait_minutes"]) for r in rows
-    ] == [(slot.booking, slot.patient, slot.start.isoformat(), "10") for slot in plan.slots]
-    assert [b.start for b in only_day(reply).day.bookings] == [s.start for s in plan.slots]
+    ] == [
+        (slot.booking, slot.patient, slot.start.isoformat(), "10") for slot in plan.slots_to_apply
+    ]
+    assert [b.start for b in only_day(reply).day.bookings] == [s.start for s in plan.slots_to_apply]

@@ -102,6 +102,8 @@ class Hl7v2Policy(Section):
     """Where the patient's language is."""
     patient_identifier: Name | None = None
     """The assigning authority or type, such as MR, that picks among the repeats of PID-3."""
+    move_orders: bool = False
+    """Whether a booking that came as an order may be moved. No reply can ask for that move."""
     reply: Literal["SRM", "SIU"] = "SRM"
     """SRM^S02 asks the schedule's owner to reschedule; SIU^S13 announces it."""
     version: Hl7Version | None = None
@@ -119,9 +121,9 @@ class FhirPolicy(Section):
     """The element that names the exam. By default `serviceType`, and otherwise `basedOn`."""
     exam_system: Name | None = None
     """The code system to prefer where an exam has several codings."""
-    references: Literal["identifier", "id"] = "identifier"
-    """How a CommunicationRequest names its patient and booking. `id` writes `Patient/x`, which
-    is right only where bookings carry the FHIR server's own ids."""
+    references: Literal["identifier", "id"] | None = None
+    """How a CommunicationRequest names its patient and booking. `id` writes `Patient/x`, and is
+    the default where the bookings came as FHIR with the server's own ids."""
 
 
 class FormatPolicy(Section):

@@ -7,11 +7,11 @@ from tests.support.environment import unavailable
 def kafka(tmp_path_factory):
     """Apache Kafka, started once for the whole run."""
     from tests.support.kafka.broker import Broker
-    from tests.support.kafka.jars import KafkaUnavailableError
+    from tests.support.maven import JavaUnavailableError
 
     try:
         broker = Broker(tmp_path_factory.mktemp("kafka"))
-    except KafkaUnavailableError as error:
+    except JavaUnavailableError as error:
         unavailable(str(error))
     with broker:
         yield broker

@@ -1,0 +1,30 @@
+<project xmlns="http://maven.apache.org/POM/4.0.0">
+  <modelVersion>4.0.0</modelVersion>
+  <groupId>waitbound</groupId>
+  <artifactId>test-hapi</artifactId>
+  <version>1</version>
+  <properties><fhir>7.6.1</fhir><hl7>2.5.1</hl7></properties>
+  <dependencies>
+    <dependency><groupId>ca.uhn.hapi.fhir</groupId><artifactId>hapi-fhir-validation</artifactId><version>${fhir}</version></dependency>
+    <dependency><groupId>ca.uhn.hapi.fhir</groupId><artifactId>hapi-fhir-structures-r4</artifactId><version>${fhir}</version></dependency>
+    <dependency><groupId>ca.uhn.hapi.fhir</groupId><artifactId>hapi-fhir-structures-r5</artifactId><version>${fhir}</version></dependency>
+    <dependency><groupId>ca.uhn.hapi.fhir</groupId><artifactId>hapi-fhir-validation-resources-r4</artifactId><version>${fhir}</version></dependency>
+    <dependency><groupId>ca.uhn.hapi.fhir</groupId><artifactId>hapi-fhir-validation-resources-r5</artifactId><version>${fhir}</version></dependency>
+    <dependency><groupId>ca.uhn.hapi.fhir</groupId><artifactId>hapi-fhir-caching-caffeine</artifactId><version>${fhir}</version></dependency>
+    <dependency><groupId>ca.uhn.hapi</groupId><artifactId>hapi-base</artifactId><version>${hl7}</version></dependency>
+    <dependency><groupId>ca.uhn.hapi</groupId><artifactId>hapi-structures-v23</artifactId><version>${hl7}</version></dependency>
+    <dependency><groupId>ca.uhn.hapi</groupId><artifactId>hapi-structures-v231</artifactId><version>${hl7}</version></dependency>
+    <dependency><groupId>ca.uhn.hapi</groupId><artifactId>hapi-structures-v24</artifactId><version>${hl7}</version></dependency>
+    <dependency><groupId>ca.uhn.hapi</groupId><artifactId>hapi-structures-v25</artifactId><version>${hl7}</version></dependency>
+    <dependency><groupId>ca.uhn.hapi</groupId><artifactId>hapi-structures-v251</artifactId><version>${hl7}</version></dependency>
+    <dependency><groupId>ca.uhn.hapi</groupId><artifactId>hapi-structures-v26</artifactId><version>${hl7}</version></dependency>
+    <dependency><groupId>ca.uhn.hapi</groupId><artifactId>hapi-structures-v27</artifactId><version>${hl7}</version></dependency>
+    <dependency><groupId>ca.uhn.hapi</groupId><artifactId>hapi-structures-v28</artifactId><version>${hl7}</version></dependency>
+    <!-- For FhirPatch alone. -->
+    <dependency>
+      <groupId>ca.uhn.hapi.fhir</groupId><artifactId>hapi-fhir-storage</artifactId><version>${fhir}</version>
+      <exclusions><exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion></exclusions>
+    </dependency>
+    <dependency><groupId>org.slf4j</groupId><artifactId>slf4j-simple</artifactId><version>2.0.16</version></dependency>
+  </dependencies>
+</project>

@@ -9,8 +9,9 @@ import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from functools import cache
-from operator import le
+from functools import cache, reduce
+from itertools import accumulate, islice
+from operator import add, le
 from typing import NamedTuple
 
 from waitbound.model import Schedule
@@ -37,15 +38,19 @@ class _Label(NamedTuple):
     job: int | None = None
 
 
-class _Waiting(NamedTuple):
-    """What follows from the set of jobs served."""
+class _Rest(NamedTuple):
+    """Totals over some jobs that are still to be served."""
 
-    next: list[tuple[int, int]]  # each place that may come next, with its latest time
-    timed: list[int]  # the places with a time to keep
-    forced_weight: float  # of the booked jobs that cannot stay at all
-    forced_moves: int
-    optional: int
-    work: int
+    lasts: tuple[int, ...] = (2**62, 2**62)  # the two soonest of their latest times
+    first: float = math.inf
+    forced_weight: float = 0  # of the booked jobs that cannot stay at all
+    forced_moves: int = 0
+    optional: int = 0
+    work: int = 0
+
+    def plus(self, other: "_Rest") -> "_Rest":
+        lasts = tuple(sorted(self.lasts + other.lasts)[:2])
+        return _Rest(lasts, min(self.first, other.first), *map(add, self[2:], other[2:]))
 
 
 class Beam:
@@ -75,10 +80,13 @@ class Beam:
         self._most = math.inf if self._rules.most is None else self._rules.most
         self._heavy = options.per_move * (2 + sum(b.bookings for b in self._rules.booked.values()))
         self._absences = LatestEnds(instance) if instance.no_shows.at_least else None
-        self._ends = [(job.first, job.last) for job in self._jobs]
+        self._own = [self._alone(job) for job in self._jobs]
+        self._tails = [*accumulate(reversed(self._own), _Rest.plus, initial=_Rest())][::-1]
+        self._untimed = (1 << sum(job.stay is None for job in self._jobs)) - 1
         self._twins = self._earlier_twins()
         self._clashes = options.clashes()
-        self._waiting, self._orderable = cache(self._waiting_after), cache(self._can_be_ordered)
+        self._rest, self._next = cache(self._rest_after), cache(self._next_after)
+        self._orderable = cache(self._can_be_ordered)
         self._outlooks: dict[tuple[int, Free, _Filled], int] = {}
         self.was_cut = self.met_deadlock = False
 
@@ -116,32 +124,53 @@ class Beam:
             latest[key] = 1 << place
         return twins
 
-    def _waiting_after(self, served: int) -> _Waiting:
-        places = [place for place in range(len(self._jobs)) if not served >> place & 1]
-        self._deadline.work += _A_STEP * (4 + len(places) / 2)
-        jobs = [self._jobs[place] for place in places]
-        soonest, second, *_ = *sorted(self._ends[place][1] for place in places)[:2], 2**62, 2**62
-        following: tuple[list[tuple[int, int]], ...] = ([], [])
-        for place, job in zip(places, jobs, strict=True):
-            first, last = self._ends[place]
-            latest = min(last, second if last == soonest else soonest)
-            if first <= latest and not self._twins[place] & ~served:
-                following[job.stay is None].append((place, latest))
-        most = 4 + 2 * self._width.bit_length()
-        self.was_cut |= max(map(len, following)) > most
-        forced = [job for job in jobs if job.booked and job.stay is None]
-        return _Waiting(
-            next=following[0][:most] + following[1][:most],
-            timed=[place for place, job in zip(places, jobs, strict=True) if job.stay is not None],
-            forced_weight=sum(map(self._options.least_weight, forced)),
-            forced_moves=sum(job.booked.bookings for job in forced if job.booked),
-            optional=sum(job.patient.may_miss for job in jobs),
-            work=sum(j.patient.longest * (self._rooms if j.patient.all_rooms else 1) for j in jobs),
+    def _alone(self, job: Job) -> _Rest:
+        forced = job.booked if job.stay is None else None
+        return _Rest(
+            (job.last, 2**62),
+            job.first,
+            self._options.least_weight(job) if forced else 0,
+            forced.bookings if forced else 0,
+            job.patient.may_miss,
+            job.patient.longest * (self._rooms if job.patient.all_rooms else 1),
         )
 
+    def _unserved(self, served: int) -> Iterator[int]:
+        """The places that are not served, ascending."""
+        top = served.bit_length()
+        skipped = ~served & (1 << top) - 1
+        while skipped:
+            yield (skipped & -skipped).bit_length() - 1
+            skipped &= skipped - 1
+        yield from range(top, len(self._jobs))
+
+    def _rest_after(self, served: int) -> _Rest:
+        top = served.bit_length()
+        skipped = [
+            self._own[place] for place in islice(self._unserved(served), top - served.bit_count())
+        ]
+        self._deadline.work += _A_STEP * (1 + len(skipped))
+        return reduce(_Rest.plus, skipped, self._tails[top])
+
+    def _next_after(self, served: int) -> list[tuple[int, int]]:
+        """Each place that may come next, with the latest time that leaves the others theirs."""
+        soonest, second = self._rest(served).lasts
+        following: tuple[list[tuple[int, int]], ...] = ([], [])
+        most = 4 + 2 * self._width.bit_length()
+        for place in self._unserved(served):
+            if self._tails[place].first > second or len(following[0]) > most:
+                break
+            self._deadline.work += _A_COMPARISON
+            last = self._own[place].lasts[0]
+            latest = min(last, second if last == soonest else soonest)
+            if self._own[place].first <= latest and not self._twins[place] & ~served:
+                following[self._jobs[place].stay is None].append((place, latest))
+        self.was_cut |= max(map(len, following)) > most
+        return following[0][:most] + following[1][:most]
+
     def _children(self, label: _Label, bound: float) -> Iterator[_Label]:
-        waiting = self._waiting(label.served)
-        for place, latest in waiting.next:
+        waiting = self._rest(label.served)
+        for place, latest in self._next(label.served):
             job, served = self._jobs[place], label.served | 1 << place
             if job.index in self._removable:
                 score = label.score + self._heavy
@@ -260,7 +289,7 @@ class Beam:
             ranked = []
             for least, label in alive:
                 expected = max(least, label.score + self._outlook(label))
-                lost = sum(label.free[: self._rooms]) + self._waiting(label.served).work
+                lost = sum(label.free[: self._rooms]) + self._rest(label.served).work
                 ranked.append((expected, lost, label))
                 self._deadline.check()
             labels = _in_turns(ranked, self._options.per_move, for_cost=self._for_cost)
@@ -274,11 +303,11 @@ class Beam:
 
     def _at_least(self, label: _Label) -> float:
         """A score below which the label cannot end; infinite if it leads nowhere."""
-        waiting = self._waiting(label.served)
+        waiting = self._rest(label.served)
         score, moves = label.score + waiting.forced_weight, label.moves + waiting.forced_moves
         ready = label.time if self._absences else max(label.time, label.free[0])
         untouched = label.served.bit_length()
-        for place in waiting.timed:
+        for place in self._unserved(label.served | self._untimed):
             job = self._jobs[place]
             if (job.stay or 0) >= ready:
                 break
@@ -297,7 +326,7 @@ class Beam:
         if self._absences:
             return 0
         free, filled, total, passed = label.free, label.filled, 0, []
-        for place in self._waiting(label.served).timed:
+        for place in self._unserved(label.served | self._untimed):
             job = self._jobs[place]
             time = job.stay or 0
             if time >= label.time and not label.served >> place:

@@ -60,6 +60,12 @@ class Options:
         )
         """More than any total distance, so that the number of moves counts first."""
 
+    def as_booked(self) -> Schedule | None:
+        """Every job at the time that it has, if all have one. It may break limits."""
+        times = tuple(job.stay for job in self.jobs if job.stay is not None)
+        order = tuple(job.index for job in self.jobs)
+        return Schedule(order, times) if len(times) == len(order) else None
+
     def weight(self, job: Job, time: int) -> int:
         """What this time adds to a schedule's score."""
         if job.booked is None or time == job.booked.start:

@@ -33,8 +33,11 @@ def gentlest_schedule(
     endless = longer(sum(patient.longest for patient in patients))
     # As booked is the plan of last resort, so the time limit does not apply to it.
     unmoved = Options(endless, replace(rules, most=0))
-    found += Beam(unmoved, 1, Deadline(math.inf), wanted=wanted).run()
+    if (booked := unmoved.as_booked()) and unmoved.accepts(booked, deadline):
+        found.append(booked)
     with deadline.guard():
+        clock = deadline if found else Deadline(math.inf)
+        found += Beam(unmoved, 1, clock, wanted=wanted).run()
         found += Beam(Options(endless, rules), 4, deadline, wanted=wanted).run()[:1]
         if not found and (any_schedule := Search(endless, rules, deadline).find_any(thorough=True)):
             found.append(any_schedule)

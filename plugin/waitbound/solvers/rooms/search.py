@@ -61,7 +61,7 @@ class Search:
     ) -> None:
         """Find the fewest moves, and then, if the cost comes first, a cheaper day."""
         with self.deadline.guard():
-            for schedule in starts:
+            for schedule in (*starts, self.options.as_booked()):
                 self.offer(schedule)
             if self.options.rules.fewest:
                 self._fewest(milp=milp, wide=wide)

@@ -3,7 +3,6 @@
 import asyncio
 import ssl
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import structlog
@@ -12,8 +11,8 @@ from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.protocol.metadata import MetadataRequest
 
 from waitbound.booking.errors import InputError
-from waitbound.booking.text import decode
 from waitbound.messaging.errors import UnreachableError
+from waitbound.messaging.secret_files import read_secret, tls_context
 from waitbound.messaging.settings import KafkaSettings, variable
 
 log = structlog.get_logger()
@@ -27,13 +26,13 @@ def security_options(settings: KafkaSettings) -> dict[str, Any]:
     protocol = settings.kafka_security_protocol
     options: dict[str, Any] = {"security_protocol": protocol}
     if "SSL" in protocol:
-        options["ssl_context"] = _tls(settings)
+        options["ssl_context"] = tls_context(settings, "kafka")
     if "SASL" in protocol:
-        user = _secret(settings, "kafka_sasl_username_file") or settings.kafka_sasl_username
+        user = read_secret(settings, "kafka_sasl_username_file") or settings.kafka_sasl_username
         options |= {
             "sasl_mechanism": settings.kafka_sasl_mechanism,
             "sasl_plain_username": user,
-            "sasl_plain_password": _secret(settings, "kafka_sasl_password_file"),
+            "sasl_plain_password": read_secret(settings, "kafka_sasl_password_file"),
         }
     return options
 
@@ -117,44 +116,3 @@ def _silence(error: Exception) -> str:
     if isinstance(error, errors.KafkaError | ConnectionResetError):
         return f"hung up; if that lasts, check {variable('kafka_security_protocol')}"
     return f"cannot be reached ({type(error).__name__})"
-
-
-def _tls(settings: KafkaSettings) -> ssl.SSLContext:
-    for name in ("kafka_ca_file", "kafka_cert_file", "kafka_key_file"):
-        _read(settings, name)
-    try:
-        context = ssl.create_default_context(cafile=settings.kafka_ca_file)
-    except ssl.SSLError:
-        raise InputError("holds no PEM certificate", variable("kafka_ca_file")) from None
-    if settings.kafka_cert_file:
-        # With no password at all, OpenSSL would prompt for one on the terminal.
-        password = _secret(settings, "kafka_key_password_file") or ""
-        try:
-            context.load_cert_chain(settings.kafka_cert_file, settings.kafka_key_file, password)
-        except ssl.SSLError:
-            cause = "is not a PEM certificate with a matching key, or the key's password is wrong"
-            raise InputError(cause, variable("kafka_cert_file")) from None
-    return context
-
-
-def _secret(settings: KafkaSettings, name: str) -> str | None:
-    """Without the line end that editors and `echo` add."""
-    data = _read(settings, name)
-    if data is None:
-        return None
-    try:
-        secret = decode(data).text.rstrip("\r\n")
-    except InputError as error:
-        raise error.within(variable(name)) from None
-    if not secret:
-        raise InputError("the file is empty", variable(name))
-    return secret
-
-
-def _read(settings: KafkaSettings, name: str) -> bytes | None:
-    path: Path | None = getattr(settings, name)
-    try:
-        return path.read_bytes() if path else None
-    except OSError as error:
-        # No path is quoted: a password that was put in the variable by mistake would be.
-        raise InputError(f"the file cannot be read: {error.strerror}", variable(name)) from None

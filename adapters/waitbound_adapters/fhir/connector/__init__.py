@@ -1,0 +1,1 @@
+"""The `fhir` connector: it reads days from a FHIR server, and moves its Appointments."""

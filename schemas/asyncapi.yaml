@@ -195,6 +195,7 @@ components:
             closes: '2027-01-12T08:30:00+01:00'
             rooms: 1
             objective: least_cost
+            allowance_minutes: 0
             slots:
             - booking: A2
               patient: P2
@@ -305,6 +306,7 @@ components:
             closes: '2027-01-12T08:30:00+01:00'
             rooms: 1
             objective: least_cost
+            allowance_minutes: 0
             slots:
             - booking: A2
               patient: P2
@@ -415,6 +417,7 @@ components:
             closes: '2027-01-12T08:30:00+01:00'
             rooms: 1
             objective: least_cost
+            allowance_minutes: 0
             slots: []
             moves: []
             breaks: []

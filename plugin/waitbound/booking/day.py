@@ -166,6 +166,8 @@ class Day(Message):
     """The wait to promise patients who have no limit of their own or of their category."""
     reserve_minutes: Minutes | None = None
     """Replaces the policy's key of this name."""
+    allowance_minutes: Minutes | None = None
+    """Replaces the policy's key of this name."""
     grid_minutes: GridMinutes | None = None
     """Replaces the policy's key of this name."""
     turnaround_minutes: Minutes | None = None

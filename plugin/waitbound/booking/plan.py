@@ -178,6 +178,8 @@ class Plan(Message):
     """The number of rooms that share the day's queue."""
     objective: Objective = "least_cost"
     """What `optimal` speaks of: the cost, or the number of moves and their minutes."""
+    allowance_minutes: Figure = 0
+    """What every promise allows, beyond the worst case, for waits that no exam's range explains."""
     slots: tuple[Slot, ...] = ()
     """The patients, in order of service."""
     moves: tuple[str, ...] = ()

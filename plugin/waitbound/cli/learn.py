@@ -49,7 +49,7 @@ def learn(
     per_day: shared.PerDay = None,
     max_exam: shared.MaxExam = None,
 ) -> None:
-    """Print a policy that is fitted to past exams."""
+    """Print a policy that is fitted to past exams and waits."""
     from waitbound.cli.days import print_json
     from waitbound.cli.history_input import read_history, read_policy, warn
     from waitbound.history import learning

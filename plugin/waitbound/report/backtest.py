@@ -173,15 +173,16 @@ def _day_json(row: Row, day: int, places: slice) -> dict[str, Any]:
 
 def learned_json(learned: Learned) -> dict[str, Any]:
     """A learned policy, with the replays that it rests on."""
-    evidence = learned.evidence
+    setting, evidence = learned.setting, learned.evidence
     return {
         "policy": keys_of(learned.policy),
-        "percentiles": list(learned.setting.percentiles),
-        "multiple_of_mean": learned.setting.multiple,
-        "fitted": _score_json(evidence.fitted),
-        "standard_error": round(evidence.standard_error, 6),
-        "in_booked_order": _score_json(evidence.in_booked_order),
-        "held_out": _score_json(evidence.held_out),
+        "percentiles": setting and list(setting.percentiles),
+        "multiple_of_mean": setting and setting.multiple,
+        "fitted": evidence and _score_json(evidence.fitted),
+        "standard_error": evidence and round(evidence.standard_error, 6),
+        "in_booked_order": evidence and _score_json(evidence.in_booked_order),
+        "held_out": evidence and _score_json(evidence.held_out),
+        "allowances": [asdict(each) for each in learned.allowances],
         "left_out": {each.reason: each.records for each in learned.history.left_out},
         "warnings": list(learned.warnings),
     }

@@ -86,7 +86,11 @@ def figures(plan: Plan) -> list[Figure]:
     ]
     moves = [abs(slot.moved_minutes) for slot in plan.slots if slot.moved_minutes]
     furthest = f"by at most {counted(max(moves), 'minute')}" if moves else ""
-    return [*found, Figure("Patients moved", str(len(moves)), everyone, furthest)]
+    found.append(Figure("Patients moved", str(len(moves)), everyone, furthest))
+    if plan.allowance_minutes:
+        note = "for real waits, on top of each worst case"
+        found.append(Figure("Allowance", number(plan.allowance_minutes), "min", note))
+    return found
 
 
 class Call(NamedTuple):

@@ -145,6 +145,7 @@ class _Writer:
             "time_changed": slot.time_changed,
             "exam_time": time_in(language, due, self._zone) if slot.lead_minutes else "",
             "follows": slot.follows is not None,
+            "estimated": self._plan.allowance_minutes > 0,
             "exam": slot.exam or "",
         }
 

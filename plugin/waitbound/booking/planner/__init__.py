@@ -10,7 +10,12 @@ from waitbound.booking.planner.breaks import clear_of_breaks
 from waitbound.booking.planner.languages import Languages
 from waitbound.booking.planner.moves import moves_in_order
 from waitbound.booking.planner.problem import Problem, build_problem
-from waitbound.booking.planner.rejection import no_schedule_fits, no_time_fits, take_off
+from waitbound.booking.planner.rejection import (
+    no_limit_holds,
+    no_schedule_fits,
+    no_time_fits,
+    take_off,
+)
 from waitbound.booking.planner.slots import (
     as_booked,
     in_minutes,
@@ -80,6 +85,7 @@ def plan_day(
         closes=problem.hours.local(problem.hours.closes),
         rooms=problem.site.rooms,
         objective=problem.site.objective,
+        allowance_minutes=problem.site.allowance_minutes,
         cut_by_clock=budget.cut,
         skipped=(*(entry.skipped for entry in problem.inactive), *skipped),
         withdrawn=withdrawn,
@@ -92,7 +98,7 @@ def plan_day(
 
 def _settle(problem: Problem, policy: Policy, budget: Budget) -> tuple[Problem, SolvedDay]:
     """Place the day, and again with any break after closing that its overtime can run into."""
-    if problem.unplaceable:
+    if problem.unplaceable or _refuses_allowance(problem):
         return problem, SolvedDay(problem.instance, Result(status="infeasible", method="rule"))
     solved = solve_day(problem, budget, 0.8)
     while problem.late_breaks and solved.result.has_schedule:
@@ -104,6 +110,10 @@ def _settle(problem: Problem, policy: Policy, budget: Budget) -> tuple[Problem, 
     if solved.result.has_schedule and problem.rules is None:
         solved = clear_of_breaks(problem, solved, budget)
     return problem, solved
+
+
+def _refuses_allowance(problem: Problem) -> bool:
+    return problem.site.when_infeasible == "reject" and bool(problem.over_limit)
 
 
 def _scheduled(
@@ -131,6 +141,8 @@ def _scheduled(
 def _rejected(problem: Problem, solved: SolvedDay, budget: Budget) -> dict[str, Any]:
     if problem.unplaceable:
         rejection = no_time_fits(problem)
+    elif _refuses_allowance(problem):
+        rejection = no_limit_holds(problem)
     else:
         rejection = no_schedule_fits(problem, budget, proven=solved.result.status == "infeasible")
     return {**rejection._asdict(), "booked": as_booked(problem).figures}

@@ -88,7 +88,7 @@ def _longer_wait(problem: Problem, schedule: Schedule, index: int, booked: int) 
     )
     if isinstance(job, BreakInterval):
         return f"{at} this exam could delay the break or blocked time at {spell(job.start)}."
-    length = counted(-(-(wait + job.reserve) // 60), "minute")
+    length = counted(-(-(wait + job.margin) // 60), "minute")
     limit = f"the limit is {job.limit_minutes:g}"
     if who == index:
         return f"{at} this patient could wait up to {length}, and {limit}."

@@ -62,6 +62,11 @@ class Problem:
     warnings: tuple[str, ...]
 
     @property
+    def over_limit(self) -> list[Visit]:
+        """The visits whose limit no schedule keeps, since the allowance takes more than it."""
+        return [visit for visit in self.visits if visit.spare < 0]
+
+    @property
     def visits(self) -> list[Visit]:
         """The jobs that are not breaks. They come first."""
         return [job for job in self.jobs if isinstance(job, Visit)]

@@ -34,6 +34,19 @@ def no_time_fits(problem: Problem) -> Rejection:
     return Rejection(" ".join(sentences), _ids(visits))
 
 
+def no_limit_holds(problem: Problem) -> Rejection:
+    """For limits that are shorter than the waits which the site really has."""
+    visits = problem.over_limit
+    reserve = " and the reserve" if any(visit.reserve for visit in visits) else ""
+    least = counted(math.ceil(max(visit.margin for visit in visits) / 60), "minute")
+    return Rejection(
+        f"With the allowance of {counted(problem.site.allowance_minutes, 'minute')} for real waits"
+        f"{reserve}, no move can keep the limit of {listed(_ids(visits))}. It would help to "
+        f"promise at least {least}, or to set when_infeasible to relax, which promises what holds.",
+        _ids(visits),
+    )
+
+
 def no_schedule_fits(problem: Problem, budget: Budget, *, proven: bool) -> Rejection:
     """For bookings that get in each other's way."""
     with budget.step(0.4 if proven and not problem.rules else 0.1) as seconds:
@@ -58,8 +71,10 @@ def no_schedule_fits(problem: Problem, budget: Budget, *, proven: bool) -> Rejec
 
 
 def take_off(problem: Problem, policy: Policy, budget: Budget) -> tuple[str, ...]:
-    """A few bookings without which every limit can be kept."""
+    """A few bookings without which every limit can be kept, if there are such."""
     day, taken = problem.day, list[str]()
+    if any(visit.beyond_moves for visit in problem.visits):
+        return ()  # a lighter day would not keep those limits either
     with budget.step(0.1) as seconds:
         deadline = Deadline(seconds)
         while True:
@@ -149,7 +164,7 @@ def _what_relaxing_gives(problem: Problem, budget: Budget) -> list[str]:
         if isinstance(job, BreakInterval) and new.max_wait > job.slip:
             name, wait = f"the break at {problem.hours.spell(job.start)}", new.max_wait
         elif isinstance(job, Visit) and new.max_wait > job.planned_wait:
-            name, wait = job.booking.id, new.max_wait + job.reserve
+            name, wait = job.booking.id, new.max_wait + job.margin
         else:
             continue
         longer.append(f"{counted(math.ceil(wait / 60), 'minute')} for {name}")

@@ -12,7 +12,7 @@ from waitbound.booking.planner.breaks import in_breaks
 from waitbound.booking.planner.moves import move_reason
 from waitbound.booking.planner.problem import BreakInterval, Problem
 from waitbound.booking.planner.solving import SolvedDay, order_matters
-from waitbound.booking.planner.visits import Exam, Visit, seconds_down, seconds_up
+from waitbound.booking.planner.visits import Exam, Visit, seconds_up
 from waitbound.model import Schedule, earliest_starts, worst_cost, worst_overtime, worst_waits
 from waitbound.model.rooms import room_numbers
 
@@ -48,7 +48,7 @@ def as_booked(problem: Problem, planned_order: Sequence[int] = ()) -> AsBooked:
         worst_case_cost=in_minutes(worst_cost(problem.instance, schedule)),
         worst_case_wait_minutes=in_minutes(max(waits[i] for i, _ in visits)),
         worst_case_overtime_minutes=in_minutes(worst_overtime(problem.instance, schedule)),
-        broken_promises=sum(waits[i] > seconds_down(visit.limit_minutes) for i, visit in visits),
+        broken_promises=sum(waits[i] > visit.spare + visit.reserve for i, visit in visits),
     )
     return AsBooked(figures, waits)
 
@@ -103,14 +103,14 @@ def _slot_fields(
     start, first = timing.start + exam.offset, exam is visit.parts[0] or not visit.exams
     lead, told = exam.alone.lead, exam.alone.told
     end = _whole(max(start + exam.alone.length, start - lead + seconds_up(booking.minutes or 0)))
-    relaxed, limit = timing.worst > visit.planned_wait, visit.limit_minutes
+    relaxed, limit = timing.worst > visit.spare, visit.limit_minutes
 
     def own(wait: int, ahead: int = exam.ahead[1]) -> int:
         """A later exam also starts late by what the earlier ones run past its time."""
         return max(0, wait + ahead - exam.offset)
 
     worst = own(timing.worst)
-    longer = worst > visit.planned_wait
+    longer = worst > visit.spare
     return {
         "booking": booking.id,
         "patient": booking.patient,
@@ -120,7 +120,7 @@ def _slot_fields(
         "lead_minutes": lead // 60 or None,
         "told_start": None if told is None else local(told - lead),
         "told_max_wait_minutes": booking.told and booking.told.max_wait_minutes,
-        "guaranteed_max_wait_minutes": math.ceil((worst + visit.reserve) / 60) if longer else limit,
+        "guaranteed_max_wait_minutes": math.ceil((worst + visit.margin) / 60) if longer else limit,
         "worst_case_wait_minutes": min(in_minutes(worst), math.inf if longer else limit),
         "best_case_wait_minutes": in_minutes(own(timing.best, exam.ahead[0])),
         "booked_worst_case_wait_minutes": (
@@ -153,6 +153,13 @@ def schedule_warnings(problem: Problem, solved: SolvedDay, slots: list[Slot]) ->
     schedule = solved.schedule
     jobs = [problem.jobs[index] for index in schedule.order]
     names = [job.booking.id if isinstance(job, Visit) else "the break" for job in jobs]
+    allowance = counted(problem.site.allowance_minutes, "minute")
+    beyond = {name for visit in problem.visits if visit.beyond_moves for name in visit.ids}
+    longer = {
+        slot.booking: f"{slot.booking} ({counted(slot.guaranteed_max_wait_minutes, 'minute')})"
+        for slot in slots
+        if slot.requested_max_wait_minutes is not None
+    }
     notes = {
         f"Appointments at or after closing time, {hours.spell(hours.closes)}": [
             slot.booking for slot in slots if slot.start >= closes
@@ -168,9 +175,10 @@ def schedule_warnings(problem: Problem, solved: SolvedDay, slots: list[Slot]) ->
             for i in order_matters(solved.instance, schedule)
         ],
         "No plan was found that keeps every limit, so these promises are longer": [
-            f"{slot.booking} ({counted(slot.guaranteed_max_wait_minutes, 'minute')})"
-            for slot in slots
-            if slot.requested_max_wait_minutes is not None
+            text for booking, text in longer.items() if booking not in beyond
+        ],
+        f"The allowance of {allowance} leaves no room in the limit, so these promises are longer": [
+            text for booking, text in longer.items() if booking in beyond
         ],
         "Slots trimmed to a minute, which still overlap since the next starts with them": [
             names[i]

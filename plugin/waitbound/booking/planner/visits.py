@@ -51,12 +51,15 @@ class Visit:
     longest: int
     limit_minutes: float
     reserve: int
+    allowance: int
     earliest: Bound
     latest: Bound | None
     pinned: bool
     may_miss: bool
     may_stay: bool
     """It may keep its booked time, even outside the window or off the grid."""
+    beyond_moves: bool
+    """The allowance leaves no room in the limit. So moves are chosen without it."""
     exams: tuple["Exam", ...] = ()
     """Each booking of the visit, if it has several."""
 
@@ -81,9 +84,19 @@ class Visit:
         return max(part.offset + part.alone.length for part in self.parts)
 
     @property
+    def margin(self) -> int:
+        """What a promise adds to the worst case."""
+        return self.reserve + self.allowance
+
+    @property
+    def spare(self) -> int:
+        """The longest worst case that keeps the limit. Below 0, none does."""
+        return seconds_down(self.limit_minutes) - self.margin
+
+    @property
     def planned_wait(self) -> int:
-        """The wait that the solver may use: the limit less the reserve."""
-        return seconds_down(self.limit_minutes) - self.reserve
+        """The wait that the solver may use."""
+        return self.spare + self.allowance * self.beyond_moves
 
 
 class Exam(NamedTuple):
@@ -142,6 +155,7 @@ class Visits:
             longest=ahead[1] + later.longest,
             limit_minutes=strictest.limit_minutes,
             reserve=strictest.reserve,
+            beyond_moves=strictest.beyond_moves,
             earliest=lower,
             latest=min(filter(None, (visit.latest, upper)), default=None),
             may_miss=visit.may_miss and later.may_miss,
@@ -170,6 +184,10 @@ class Visits:
         earliest, latest, pinned = self._window(entry, booked, category)
         here = has_arrived(booking.status, site.statuses)
         may_miss = category.may_miss if booking.may_miss is None else booking.may_miss
+        reserve = min(self._reserve, seconds_down(limit))
+        allowance = seconds_up(site.allowance_minutes)
+        # To keep a limit that the allowance just reaches, nobody could wait at all.
+        reaches = site.when_infeasible == "relax" and allowance >= max(1, seconds_down(limit))
         visit = Visit(
             booking=booking,
             booked=booked,
@@ -178,7 +196,9 @@ class Visits:
             shortest=seconds_down(shortest),
             longest=seconds_up(longest),
             limit_minutes=limit,
-            reserve=min(self._reserve, seconds_down(limit)),
+            reserve=reserve,
+            allowance=allowance,
+            beyond_moves=reaches or reserve + allowance > seconds_down(limit),
             earliest=earliest,
             latest=latest,
             pinned=pinned,

@@ -138,6 +138,8 @@ class ResourcePolicy(Section):
     """The wait that patients are promised."""
     reserve_minutes: Minutes = 0
     """The part of each promise held back for exams that outrun their range."""
+    allowance_minutes: Minutes = 0
+    """The part of real waits that exam lengths do not explain. It is added to each worst case."""
     grid_minutes: GridMinutes = 1
     """Appointments are on multiples of this by the clock. Pins and breaks keep their own times."""
     turnaround_minutes: Minutes = 0

@@ -25,6 +25,7 @@ EXAMPLE: dict[str, object] = {
     "booked_date": "Tuesday, 12 January 2027",
     "booked_time": "08:00",
     "follows": False,
+    "estimated": False,
     "exam_time": "09:15",
     "revision": 2,
     "location": "Radiology, ground floor",

@@ -133,6 +133,11 @@ def _doubts(resolved: ResolvedPolicy, rejected: int, cut: int) -> Iterator[str]:
     if "closes" not in resolved.policy.model_fields_set:
         hours = resolved.policy.model_dump(mode="json", include={"opens", "closes"})
         yield f"Overtime assumes the hours {hours['opens']} to {hours['closes']}; see --closes."
+    if resolved.allowance.any():
+        yield (
+            "Promises include the policy's allowance, but a replay lacks most of the waits that it "
+            "is for, and so keeps more of them than real days will. audit counts the real ones."
+        )
     if rejected:
         yield f"No plan exists for {counted(rejected, 'day')}, which every row leaves out."
     if cut:

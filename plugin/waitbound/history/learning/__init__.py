@@ -9,14 +9,16 @@ import numpy as np
 from waitbound.booking.errors import InputError
 from waitbound.booking.parsing.names import folded
 from waitbound.booking.policy import Policy
+from waitbound.history.learning.allowance import Allowance, fit_allowances
 from waitbound.history.learning.calibration import Setting, Trial, at_percentiles, calibrate
-from waitbound.history.learning.diagnostics import Evidence, warnings_for
+from waitbound.history.learning.diagnostics import Evidence, about_allowances, about_ranges
 from waitbound.history.learning.site import (
     at_usual_pace,
     keys_of,
     no_show_shares,
     with_keys,
     with_pace,
+    with_resource_keys,
     with_usual_hours,
 )
 from waitbound.history.past import History
@@ -58,37 +60,63 @@ class Learned:
     given: Policy
     history: History
     method: Method
-    setting: Setting
-    evidence: Evidence
+    setting: Setting | None
+    evidence: Evidence | None
+    """Both are None if the history has no exam lengths, so that the ranges are those given."""
     warnings: tuple[str, ...]
+    allowances: tuple[Allowance, ...] = ()
+    """One for each resource whose history shows waits."""
 
 
 def learn(history: History, given: Policy, method: Method) -> Learned:
-    """`given`, with ranges, pace, reserve, no-show range and missing hours from the history."""
-    history = history.with_lengths()
-    if not history.patients:
+    """`given`, with ranges, pace, reserve, allowances, no-shows and missing hours from the history.
+
+    Raises `InputError` if the history has neither exam lengths nor waits to fit.
+    """
+    timed, policy = history.with_lengths(), with_usual_hours(given, history)
+    setting, attainable, evidence = None, True, None
+    if timed.patients:
+        policy = with_pace(policy, timed if method.pace and not method.percentiles else None)
+        resolved = ResolvedPolicy(timed.thinned(MOST_REPLAYED), policy)
+        held_in_place = policy.max_move_minutes is not None or resolved.stays_as_booked.any()
+        if resolved.is_booked.any() and held_in_place:
+            method = replace(method, keep_order=True)
+        setting, attainable = _fit(timed, policy, method)
+        policy = with_keys(policy, _range_keys(timed, policy, setting))
+    elif method.percentiles or not history.owed.any():
         raise InputError("ranges need exam lengths, and the history has no end times or durations")
-    paced = method.pace and not method.percentiles
-    base = with_pace(with_usual_hours(given, history), history if paced else None)
-    trial = _trial(history, base, keep_order=method.keep_order)
-    held_in_place = base.max_move_minutes is not None or trial.resolved.stays_as_booked.any()
-    if trial.resolved.is_booked.any() and held_in_place:
-        method = replace(method, keep_order=True)
-        trial = Trial(trial.resolved, keep_order=True)
-    setting, attainable = _fit(history, base, method)
+    policy, allowances = _with_allowances(policy, history, method)
+    if setting:
+        evidence = _evidence(timed, policy, method, setting, attainable=attainable)
+    policy = with_keys(policy, _other_keys(history, policy))
+    warnings = [*history.notes, *about_allowances(allowances, policy, method.target)]
+    if evidence:
+        warnings += about_ranges(timed, policy, method.target, evidence)
+    return Learned(policy, given, history, method, setting, evidence, tuple(warnings), allowances)
+
+
+def _with_allowances(
+    policy: Policy, history: History, method: Method
+) -> tuple[Policy, tuple[Allowance, ...]]:
+    found = () if method.percentiles else fit_allowances(history, policy, method.target)
+    keys = {each.resource: {"allowance_minutes": each.minutes} for each in found}
+    return with_resource_keys(policy, keys), found
+
+
+def _evidence(
+    history: History, policy: Policy, method: Method, setting: Setting, *, attainable: bool
+) -> Evidence:
+    trial = _trial(history, policy, keep_order=method.keep_order)
     replayed, outcome = trial.resolved.history, trial.run(setting)
-    in_order = Trial(trial.resolved, keep_order=True).run(setting)
-    evidence = Evidence(
+    in_order = None if method.keep_order else Trial(trial.resolved, keep_order=True).run(setting)
+    return Evidence(
         fitted=Score.of(replayed, outcome),
         standard_error=standard_error(replayed, outcome, outcome.owed),
-        held_out=_held_out(history, base, method),
-        in_booked_order=None if method.keep_order else Score.of(replayed, in_order),
+        held_out=_held_out(history, policy, method),
+        in_booked_order=Score.of(replayed, in_order) if in_order else None,
         attainable=attainable,
         as_booked=bool(trial.resolved.stays_as_booked.any()),
     )
-    policy = with_keys(base, _learned_keys(history, base, setting))
-    warnings = (*history.notes, *warnings_for(history, policy, method.target, evidence))
-    return Learned(policy, given, history, method, setting, evidence, warnings)
 
 
 def _trial(history: History, policy: Policy, *, keep_order: bool) -> Trial:
@@ -99,7 +127,10 @@ def _fit(history: History, policy: Policy, method: Method) -> tuple[Setting, boo
     lengths = Lengths(at_usual_pace(history, policy))
     if method.percentiles:
         return at_percentiles(lengths, *method.percentiles), True
-    return calibrate(_trial(history, policy, keep_order=method.keep_order), lengths, method.target)
+    # An allowance is for what no replay has, so ranges must hold without its help.
+    nothing = {name: {"allowance_minutes": 0} for name in (None, *policy.resources)}
+    trial = _trial(history, with_resource_keys(policy, nothing), keep_order=method.keep_order)
+    return calibrate(trial, lengths, method.target)
 
 
 def _held_out(history: History, policy: Policy, method: Method) -> Score | None:
@@ -110,11 +141,14 @@ def _held_out(history: History, policy: Policy, method: Method) -> Score | None:
     if not (earlier.patients and later.patients):
         return None
     policy = with_pace(policy, earlier if method.pace and not method.percentiles else None)
+    setting, _ = _fit(earlier, policy, method)
+    policy = with_keys(policy, _range_keys(earlier, policy, setting))
+    policy, _ = _with_allowances(policy, earlier, method)
     trial = _trial(later, policy, keep_order=method.keep_order)
-    return Score.of(trial.resolved.history, trial.run(_fit(earlier, policy, method)[0]))
+    return Score.of(trial.resolved.history, trial.run(setting))
 
 
-def _learned_keys(history: History, base: Policy, setting: Setting) -> dict[str, Any]:
+def _range_keys(history: History, base: Policy, setting: Setting) -> dict[str, Any]:
     ranges = zip(history.exams, setting.shortest.tolist(), setting.longest.tolist(), strict=True)
     exams = {folded(name): (name, own) for name, own in keys_of(base).get("exams", {}).items()}
     for (name, shortest, longest), lengths in zip(ranges, history.lengths, strict=True):
@@ -122,11 +156,14 @@ def _learned_keys(history: History, base: Policy, setting: Setting) -> dict[str,
             spelled = exams.get(folded(name), (name,))[0]
             own = {"shortest_minutes": shortest, "longest_minutes": longest}
             exams[folded(name)] = (spelled, own)
-    keys = {
-        "max_wait_minutes": base.max_wait_minutes,
+    return {
         "reserve_minutes": setting.reserve,
         "exams": dict(exams[name] for name in sorted(exams)),
     }
+
+
+def _other_keys(history: History, base: Policy) -> dict[str, Any]:
+    keys: dict[str, Any] = {"max_wait_minutes": base.max_wait_minutes}
     if not history.rows["came"].all():
         shares = no_show_shares(history)
         most = math.ceil(round(max(np.percentile(shares, 95), shares.mean()) * 100, 6)) / 100

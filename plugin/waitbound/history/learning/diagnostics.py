@@ -1,20 +1,20 @@
 """How a learned policy did on the past, and what a user must be told before relying on it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from waitbound.booking.phrases import counted
 from waitbound.booking.policy import Policy
+from waitbound.history.learning.allowance import Allowance
 from waitbound.history.learning.site import has_pace, least_gap_minutes
 from waitbound.history.past import History
+from waitbound.history.past.cleaning import UNNAMED_EXAM
 from waitbound.history.past.lengths import RARE
 from waitbound.history.replay.metrics import Score, percent
 from waitbound.history.target import Target
 
 _ENOUGH_DAYS = 20
-_ENOUGH_BROKEN = 10
-"""A rate is measured by its failures, and fewer than this say little."""
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ class Evidence:
     """Whether patients were replayed at their booked times, with the promises that hold there."""
 
 
-def warnings_for(history: History, policy: Policy, target: Target, evidence: Evidence) -> list[str]:
-    """The reasons to doubt a learned policy, as sentences."""
+def about_ranges(history: History, policy: Policy, target: Target, evidence: Evidence) -> list[str]:
+    """The reasons to doubt learned ranges, as sentences."""
     return [
         *_about_the_data(history, target),
         *_about_the_rate(target, evidence),
@@ -44,14 +44,51 @@ def warnings_for(history: History, policy: Policy, target: Target, evidence: Evi
     ]
 
 
+def about_allowances(found: Iterable[Allowance], policy: Policy, target: Target) -> Iterator[str]:
+    """What the observed waits say against the policy's limits, as sentences."""
+    wanted = percent(target.keep_rate)
+    for each in found:
+        site, at = policy.for_resource(each.resource), f" at {each.resource}" * bool(each.resource)
+        if each.within_limit < target.keep_rate or each.beyond_moves:
+            outcome = f"Plans promise {each.mean_promise_minutes:.0f} on average."
+            if site.when_infeasible == "reject":
+                outcome = (
+                    f"{'Every day with that limit' if each.beyond_moves else 'Many a day'} will be "
+                    "rejected: raise max_wait_minutes, or set when_infeasible to relax."
+                )
+            yield (
+                f"A wait of {each.limit_minutes:g} minutes cannot be promised for {wanted} of "
+                f"patients{at}. Of recent punctual ones, {percent(each.within_limit)} waited "
+                f"within their limit; {each.flat_promise_minutes} minutes for all would have "
+                f"held. {outcome}"
+            )
+        if not each.assured:
+            yield (
+                f"The waits{at}, {each.owed:,} in all, cannot show that {wanted} of promises hold. "
+                "The allowance covers the longest of them, up to a day."
+            )
+        if each.held_out_kept is not None and each.held_out_kept < target.keep_rate:
+            yield (
+                f"An allowance fitted without the last days{at} kept {percent(each.held_out_kept)} "
+                "of promises on them. That is chance or drift: learn again every month."
+            )
+        if each.unranged:
+            yield (
+                f"No range is known for {counted(each.unranged, 'booking')}{at}, so the allowance "
+                "may be larger than it need be. Give their exams and rooms with --policy."
+            )
+
+
 def _about_the_data(history: History, target: Target) -> Iterator[str]:
-    needed = math.ceil(round(_ENOUGH_BROKEN / (1 - target.keep_rate), 6))
+    needed = target.enough_patients
     if history.patients < needed or len(history.days) < _ENOUGH_DAYS:
         yield (
             f"The history is too thin to trust: {counted(history.patients, 'exam')} on "
             f"{counted(len(history.days), 'day')}. A keep rate of {percent(target.keep_rate)} "
             f"takes at least {needed:,} exams on {_ENOUGH_DAYS} days to measure."
         )
+    if UNNAMED_EXAM in history.exams and len(history.lengths[history.exams.index(UNNAMED_EXAM)]):
+        yield f"Exams without a code are learned as {UNNAMED_EXAM}. Bookings must give that code."
     if rare := sum(0 < len(lengths) < RARE for lengths in history.lengths):
         yield f"Rare exams, with under {RARE} records, borrow their range from the pool: {rare}."
 

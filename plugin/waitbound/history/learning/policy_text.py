@@ -16,6 +16,10 @@ from waitbound.history.past.lengths import RARE
 from waitbound.history.replay.metrics import Score, percent
 
 _SAFE_BARE = re.compile(r"[a-z][a-z_]{4,}")
+_MARGINS = {
+    "reserve_minutes": "The part of each promise held back for exams that outrun their range.",
+    "allowance_minutes": "Added to each worst case, for waits that exam lengths do not explain.",
+}
 _REASONS = {
     "objective": "Every move is a phone call, so move nobody unless a promise needs it.",
     "max_earlier_minutes": "Ask nobody to come earlier than booked.",
@@ -40,8 +44,14 @@ def policy_text(learned: Learned) -> str:
     keys = keys_of(learned.policy)
     # Each block takes the keys that it explains. The rest follow as they were given.
     blocks = ["\n".join(block(learned, keys)) for block in (_site, _promise, _moves, _exams)]
+    parts = (part(learned) for part in (_replays, _observed_waits, _doubts))
     rest = [_dump(keys)] if keys else []
-    return "\n\n".join(["\n".join(_summary(learned)), *filter(None, blocks), *rest]) + "\n"
+    return (
+        "\n\n".join(
+            ["\n#\n".join(filter(None, map("\n".join, parts))), *filter(None, blocks), *rest]
+        )
+        + "\n"
+    )
 
 
 def _dump(value: Any, *, flow: bool = False) -> str:
@@ -54,8 +64,12 @@ def _comment(text: str, hanging: str = "") -> str:
     return textwrap.fill(text, 100, initial_indent="# ", subsequent_indent=f"# {hanging}")
 
 
-def _summary(learned: Learned) -> Iterator[str]:
-    history, evidence, target = learned.history, learned.evidence, learned.method.target
+def _replays(learned: Learned) -> Iterator[str]:
+    history, evidence = learned.history.with_lengths(), learned.evidence
+    target = learned.method.target
+    if evidence is None:
+        yield _comment("The history has no exam lengths, so ranges and reserve are as given.")
+        return
     aim = "The ranges are plain percentiles, not fitted to a keep rate."
     if not learned.method.percentiles:
         aim = (
@@ -85,12 +99,31 @@ def _summary(learned: Learned) -> Iterator[str]:
             f"{evidence.fitted.mean_promise_minutes:.1f} minutes on average. The rate also holds "
             "on days that are packed as tightly as these ranges allow. backtest shows the moves."
         )
-    if history.left_out:
-        yield "#"
-        reasons = "; ".join(f"{each.reason}: {each.records:,}" for each in history.left_out)
+
+
+def _observed_waits(learned: Learned) -> Iterator[str]:
+    if not learned.allowances:
+        return
+    yield _comment(
+        "allowance_minutes is the part of real waits that exam lengths do not explain. It is "
+        f"fitted to keep {percent(learned.method.target.keep_rate)} of promises on the days as "
+        "they were booked, and recent days count most. Learn again every month."
+    )
+    yield "#"
+    headings = "patients", "allowance", "mean promise", "kept", "on later days"
+    yield f"# {'Observed at':<23}{''.join(f'{each:>14}' for each in headings)}"
+    for each in learned.allowances:
+        later = "-" if each.held_out_kept is None else percent(each.held_out_kept)
+        mean = f"{each.mean_promise_minutes:.1f}"
+        cells = f"{each.owed:,}", each.minutes, mean, percent(each.kept), later
+        name = (each.resource or "the site")[:23]
+        yield _comment(f"{name:<23}{''.join(f'{cell:>14}' for cell in cells)}")
+
+
+def _doubts(learned: Learned) -> Iterator[str]:
+    if left_out := learned.history.left_out:
+        reasons = "; ".join(f"{each.reason}: {each.records:,}" for each in left_out)
         yield _comment(f"Records left out - {reasons}.", "  ")
-    if learned.warnings:
-        yield "#"
     for warning in learned.warnings:
         yield _comment(f"WARNING: {warning}", "  ")
 
@@ -120,8 +153,10 @@ def _site(learned: Learned, keys: dict[str, Any]) -> Iterator[str]:
 
 def _promise(learned: Learned, keys: dict[str, Any]) -> Iterator[str]:
     yield _dump({"max_wait_minutes": keys.pop("max_wait_minutes")})
-    yield _comment("The part of each promise that is held back for exams that outrun their range.")
-    yield _dump({"reserve_minutes": keys.pop("reserve_minutes")})
+    for key, reason in _MARGINS.items():
+        if key in keys:
+            yield _comment(reason)
+            yield _dump({key: keys.pop(key)})
     if not learned.history.rows["came"].all():
         share = no_show_shares(learned.history) @ learned.history.sizes / len(learned.history.rows)
         yield _comment(
@@ -139,6 +174,8 @@ def _moves(_: Learned, keys: dict[str, Any]) -> Iterator[str]:
 
 
 def _exams(learned: Learned, keys: dict[str, Any]) -> Iterator[str]:
+    if learned.setting is None:
+        return
     history, (lower, upper) = learned.history, learned.setting.percentiles
     rounding = "" if learned.method.percentiles else ", the latter rounded up to whole minutes"
     if multiple := learned.setting.multiple:

@@ -29,6 +29,15 @@ def with_keys(policy: Policy, keys: dict[str, Any]) -> Policy:
     return Policy.model_validate(keys_of(policy) | keys)
 
 
+def with_resource_keys(policy: Policy, keys: dict[str | None, dict[str, Any]]) -> Policy:
+    """The policy with these keys for each resource. Those for None are the general ones."""
+    resources = keys_of(policy).get("resources", {})
+    for name, own in keys.items():
+        if name is not None:
+            resources.setdefault(as_spelled_in(resources, name), {}).update(own)
+    return with_keys(policy, keys.get(None, {}) | ({"resources": resources} if resources else {}))
+
+
 def with_usual_hours(policy: Policy, history: History) -> Policy:
     """The policy, with the hours that the history shows wherever it gives none itself."""
     if _HOURS & policy.model_fields_set or history.in_utc:

@@ -184,9 +184,7 @@ class PaperModels:
         track: Track,
     ) -> None:
         self._resolved, self._time_limit, self._track = resolved, time_limit, track
-        allowed = np.maximum(
-            0, resolved.limits - resolved.reserves(resolved.policy.reserve_minutes)
-        )
+        allowed = resolved.allowed(resolved.reserves(resolved.policy.reserve_minutes))
         columns = (ranges[0] + resolved.turnaround, ranges[1] + resolved.turnaround, allowed)
         self._patients = np.column_stack(columns).round().astype(int)
 

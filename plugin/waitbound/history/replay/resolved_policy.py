@@ -43,6 +43,7 @@ class ResolvedPolicy:
         self.turnaround = self._by_day(lambda site: site.turnaround_minutes * 60)[history.day_of]
         self.overtime_cost = self._by_day(lambda site: site.overtime_cost)[history.day_of]
         self.limits = self._limits()
+        self.allowance = self._by_day(lambda site: site.allowance_minutes * 60)[history.day_of]
         sizes = enumerate(history.sizes.tolist())
         factors = [pace_factor(self.site(day).pace, size) for day, size in sizes]
         self.pace = np.array(factors, float)[history.day_of]
@@ -90,6 +91,17 @@ class ResolvedPolicy:
         guesses, known = np.array(factors)[self._site_of_row].T * lengths, self.ranges()
         shortest, longest = np.where(np.isnan(known), guesses, known)
         return shortest, longest
+
+    def least_longest(self) -> Floats:
+        """For each row, the longest seconds of its resource's quickest exam; 0 if it has none."""
+        ends = [[exam.longest_minutes for exam in site.exams.values()] for site in self._sites]
+        return np.array([60.0 * min(each, default=0) for each in ends])[self._site_of_row]
+
+    def allowed(self, reserve: Floats) -> Floats:
+        """Each row's worst wait that a plan may use. An allowance that cannot fit is left out."""
+        spare = np.maximum(0, self.limits - reserve)
+        fits = (self.allowance <= spare) & (self.allowance < self.limits)
+        return spare - self.allowance * fits
 
     def paced(self, shortest: Floats, longest: Floats) -> tuple[Floats, Floats]:
         """From each row's range in minutes, its seconds at the day's pace, as `plan` has them."""

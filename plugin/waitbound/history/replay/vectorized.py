@@ -49,7 +49,7 @@ def quick_plan(
 ) -> Timetable:
     """The earliest safe times. Without an `order`, narrow ranges and short limits go first."""
     history = resolved.history
-    allowed = np.maximum(0, resolved.limits - reserve)
+    allowed = resolved.allowed(reserve)
     if order is None:
         key = longest - shortest + (1 + resolved.overtime_cost) * allowed
         order = np.lexsort((key.round(3), resolved.add_on, history.day_of))
@@ -91,9 +91,9 @@ def quick_plan(
 def promise_what_holds(
     resolved: ResolvedPolicy, timetable: Timetable, longest: Floats, reserve: Floats
 ) -> Timetable:
-    """The timetable with `relax`'s promises: the limit, or else worst wait plus reserve."""
+    """The timetable with `relax`'s promises: the limit, or worst wait, reserve and allowance."""
     limits = resolved.limits[timetable.order]
-    held = np.minimum(reserve[timetable.order], limits)
+    held = (np.minimum(reserve, resolved.limits) + resolved.allowance)[timetable.order]
     needed = worst_waits(resolved, timetable, longest) + held
     promises = np.where(needed > limits + 1e-6, np.ceil(needed / 60 - 1e-6) * 60, limits)
     return replace(timetable, promises=promises)

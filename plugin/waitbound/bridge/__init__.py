@@ -1,0 +1,1 @@
+"""The bridge to a booking system: closing days, applying plans, and the connector protocol."""

@@ -1,0 +1,54 @@
+"""The bridge's Prometheus metrics. The only label from outside is a resource of the policy."""
+
+from typing import get_args
+
+from waitbound.bridge.connector import Verdict
+from waitbound.bridge.settings import Mode
+from waitbound.web.metrics import ProcessMetrics
+
+
+class BridgeMetrics(ProcessMetrics):
+    """What the bridge counts and measures. Gauges about days are 0 on a bridge that stands by."""
+
+    def __init__(self, mode: Mode) -> None:
+        super().__init__()
+        counter, gauge = self.counter, self.gauge
+        gauge("bridge_mode", "1 for the mode in use.", "mode").labels(mode).set(1)
+        self.acting = gauge("bridge_acting", "1 while this bridge holds the lease.")
+        self.close_overdue = gauge(
+            "bridge_close_overdue_seconds",
+            "How long a day has been due to close, or to close again, and has not; else 0.",
+            "resource",
+        )
+        self.unsettled = gauge(
+            "bridge_unsettled_seconds",
+            "How long a closed day has waited to be planned, applied and notified; else 0.",
+            "resource",
+        )
+        self.unknown_moves = gauge(
+            "bridge_unknown_moves",
+            "Moves that have had no verdict for too long. Staff must call these patients.",
+            "resource",
+        )
+        self.last_heard = gauge(
+            "bridge_ris_last_heard_timestamp_seconds",
+            "When the RIS last gave a sign of life, or else when the bridge started.",
+        )
+        self.outbox = gauge("bridge_outbox_records", "Events that are stored but not published.")
+        self.days_closed = counter("bridge_days_closed_total", "Revisions of days closed.")
+        self.plans = counter(
+            "bridge_plans_total",
+            "Plans for the bridge's days, by what became of them.",
+            outcome=("accepted", "rejected", "shadowed", "abandoned", "unanswered"),
+        )
+        self.moves = counter(
+            "bridge_moves_total", "Tries at moving a booking.", verdict=get_args(Verdict)
+        )
+        self.feed_messages = counter(
+            "bridge_feed_messages_total", "Messages from the RIS.", outcome=("stored", "repeat")
+        )
+        self.errors = counter(
+            "bridge_errors_total",
+            "Steps that failed, and will be tried again.",
+            source=("ris", "database", "kafka", "internal"),
+        )

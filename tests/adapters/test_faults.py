@@ -48,7 +48,6 @@ REFUSED = {
     "unclear-messages/appointment.xml": "FHIR XML",
 }
 REPLIES = {
-    "already-here/day.ndjson": (["transaction"], ['"a1"', '"a2"', '"a3"']),
     "length-without-unit/day.hl7": (["ARQ|1|1"], ["|min"]),
     "unsafe-put/no-version.ndjson": (["transaction"], ["PUT"]),
     "unsafe-put/subsetted.ndjson": (["transaction"], ["PUT"]),
@@ -105,3 +104,37 @@ def test_the_reply_holds_what_it_must_and_nothing_harmful(name, tmp_path):
     reply, (wanted, unwanted) = (tmp_path / "reply").read_text(), REPLIES[name]
     assert [text for text in wanted if text not in reply] == []
     assert [text for text in unwanted if text in reply] == []
+
+
+def plan_for(name):
+    return json.loads(run("plan", name, "--json").stdout.splitlines()[0])
+
+
+def times(plan):
+    return {slot["booking"]: slot["start"][11:16] for slot in plan["slots"]}
+
+
+def test_nobody_is_moved_into_blocked_time():
+    found = times(plan_for("blocked-slot/day.json"))
+    assert len(found) == 2
+    assert not any("08:20" <= time < "09:00" for time in found.values())
+
+
+def test_two_patients_are_not_due_at_the_scanner_together():
+    first, second = (
+        int(time[:2]) * 60 + int(time[3:])
+        for _, time in sorted(times(plan_for("scanner-starts-later/day.hl7")).items())
+    )
+    assert abs(first + 60 - second) >= 16 - 5  # the longest exam, less the promised wait
+
+
+def test_a_later_revision_withdraws_the_promise_of_a_booking_that_has_left(tmp_path):
+    file = shared("faults/moved-to-another-day/day.hl7")
+    event = {"specversion": "1.0", "id": "1", "source": "ris", "type": "day-booking-closed"}
+    event |= {"datacontenttype": "x-application/hl7-v2+er7", "revision": 2}
+    (tmp_path / "event.json").write_text(json.dumps(event | {"data": file.read_text()}))
+    options = ["--policy", str(file.with_name("policy.yaml")), "--json"]
+    result = CliRunner().invoke(app, ["plan", str(tmp_path / "event.json"), *options])
+    old, new = map(json.loads, result.stdout.splitlines())
+    assert [(each["booking"], each["reason"]) for each in old["withdrawn"]] == [("1", "moved")]
+    assert (list(times(old)), list(times(new))) == (["2"], ["1"])

@@ -307,3 +307,12 @@ def _words(resource: Json) -> list[str]:
         text(resource, "displayName"),
         *(text(name, "name") or text(name, "value") for name in names),
     ]
+
+
+@dataclass(slots=True)
+class Original:
+    """An Appointment, with the resources that reading it needs."""
+
+    items: list[Item]
+    """Its versions. The last counts."""
+    needs: list[Item]

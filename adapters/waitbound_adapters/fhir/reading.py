@@ -4,8 +4,7 @@ import contextlib
 import datetime as dt
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
@@ -17,7 +16,6 @@ from waitbound_adapters.common.raw_booking import (
     SEVERAL_RESOURCES,
     RawBooking,
     Sites,
-    loosely,
     within_reason,
 )
 from waitbound_adapters.fhir.bundles import (
@@ -25,6 +23,7 @@ from waitbound_adapters.fhir.bundles import (
     Actor,
     Contents,
     Item,
+    Original,
     Resolver,
     is_subsetted,
     literal,
@@ -32,13 +31,13 @@ from waitbound_adapters.fhir.bundles import (
     version_of,
 )
 from waitbound_adapters.fhir.elements import Json, child, codes, dumps, identifiers, objects, text
+from waitbound_adapters.fhir.slots import blocked_slots
+from waitbound_adapters.fhir.times import LONG_AGO, instant, minutes_between, take_period
 
 _READ_FROM_OTHERS = {
     *("resourceType", "id", "identifier", "name", "deviceName", "displayName", "communication"),
     *("code", "schedule", "actor", "start", "end", "status", "intent", "subject", "appointment"),
 }
-_INSTANT = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d.*", re.IGNORECASE)
-_LONG_AGO = dt.datetime(1900, 1, 1, tzinfo=dt.UTC)
 _CANCELLATION = ("cancelationReason", "cancellationReason", "cancellationDate")
 _ENCOUNTER_STATUS = {
     **dict.fromkeys(("arrived", "triaged"), "arrived"),
@@ -47,15 +46,6 @@ _ENCOUNTER_STATUS = {
 }
 _PLACES = ("Device", "Location", "Schedule", "HealthcareService")
 _TITLE = re.compile(r"(?:Dr|Prof|Mr|Mrs|Ms)\b")
-
-
-@dataclass(slots=True)
-class Original:
-    """An Appointment, with the resources that reading it needs."""
-
-    items: list[Item]
-    """Its versions. The last counts."""
-    needs: list[Item]
 
 
 def read_resources(data: bytes, sites: Sites) -> Found[Original]:
@@ -68,7 +58,7 @@ def read_resources(data: bytes, sites: Sites) -> Found[Original]:
         versions[text(entry.source.items[0].resource, "id") or object()].append(entry)
     bookings = [_latest(each, sites) for each in versions.values()]
     _check_replaced(bookings, sites)
-    blocks = _blocked_slots(contents, bookings, sites)
+    blocks = blocked_slots(contents, bookings, sites)
     return Found([*bookings, *blocks], warnings=contents.warnings, only=contents.marks)
 
 
@@ -112,7 +102,7 @@ def _updated(resource: Json) -> float:
         time = instant(child(resource, "meta").get("lastUpdated"))
     except InputError:
         return 0
-    return (time.replace(tzinfo=time.tzinfo or dt.UTC) - _LONG_AGO).total_seconds()
+    return (time.replace(tzinfo=time.tzinfo or dt.UTC) - LONG_AGO).total_seconds()
 
 
 def _check_replaced(bookings: list[RawBooking[Original]], sites: Sites) -> None:
@@ -128,83 +118,6 @@ def _check_replaced(bookings: list[RawBooking[Original]], sites: Sites) -> None:
             entry.fail(f"is not cancelled, although {other.place} replaces it", "status")
 
 
-def _blocked_slots(
-    contents: Contents, bookings: list[RawBooking[Original]], sites: Sites
-) -> Iterator[RawBooking[Original]]:
-    """The unavailable Slots, and the busy ones that no Appointment accounts for."""
-    if not contents.slots:
-        return
-    used = {id(item) for entry in bookings for item in entry.source.needs}
-    owners: defaultdict[str, dict[str, None]] = defaultdict(dict)
-    booked: defaultdict[object, list[RawBooking[Original]]] = defaultdict(list)
-    for entry in bookings:
-        resolver = Resolver(entry.source.items[-1].resource, contents.by_reference)
-        for schedule in resolver.schedules() if entry.resource else ():
-            owners[schedule.names[0]][str(entry.resource)] = None
-        if sites.is_active(entry) and (date := _utc_date(entry.start)):
-            booked[_scanner(entry, sites), date].append(entry)
-    for item in contents.slots.values():
-        status = text(item.resource, "status")
-        busy = status in ("busy", "busy-tentative") and id(item) not in used
-        if not (busy or status == "busy-unavailable"):
-            continue
-        block = _read_slot(item, contents, owners, sites)
-        if busy:
-            others = booked[_scanner(block, sites), _utc_date(block.start)]
-            if block.fault or not block.resource or any(_covers(o, block) for o in others):
-                continue
-            block.warnings.append("the Slot is busy with no Appointment, and is kept free.")
-        yield block
-
-
-def _read_slot(
-    item: Item, contents: Contents, owners: Mapping[str, Iterable[str]], sites: Sites
-) -> RawBooking[Original]:
-    """`owners` are the resources of the Appointments in each Schedule."""
-    resolver = Resolver({}, contents.by_reference)
-    id_ = text(item.resource, "id")
-    block = RawBooking(item.place or "Slot", Original([], []), id_ and f"Slot/{id_}", "blocked")
-    schedule = resolver.actor(child(item.resource, "schedule"))
-    actors = [resolver.actor(actor) for actor in objects(schedule.resource, "actor")]
-    kinds = ("Device", "Location", "HealthcareService", "")
-    closest = next(filter(None, ([a for a in actors if a.kind == k] for k in kinds)), [])
-    names = [name for actor in (*closest, schedule) for name in (*actor.names, *actor.identifiers)]
-    everyone = [name for actor in actors for name in actor.names]
-    own = [*filter(sites.lists_resource, everyone), *owners.get("".join(schedule.names[:1]), ())]
-    # A Schedule that the input lacks may be any scanner's, unless the others have their own.
-    if own or actors or owners or sites.first_known(names):
-        # A doctor's Schedule can hold a scanner's Appointments without blocking that scanner.
-        people = actors and not closest and not sites.first_known(everyone)
-        names = list(schedule.names) if people else [*own, *names]
-        block.resource, block.aliases = next(iter(names), None), tuple(names[1:20])
-    _take_period(block, item.resource)
-    block.source.needs = [item, *resolver.used.values()]
-    return block
-
-
-def _scanner(entry: RawBooking[Original], sites: Sites) -> str:
-    return loosely(entry.resource or sites.policy.default_resource or "")
-
-
-def _utc_date(start: object) -> int | None:
-    aware = isinstance(start, dt.datetime) and start.replace(tzinfo=start.tzinfo or dt.UTC)
-    return (aware - _LONG_AGO).days if aware else None
-
-
-def _covers(entry: RawBooking[Original], slot: RawBooking[Original]) -> bool:
-    """Whether the Slot starts during the Appointment."""
-    if (since := _minutes_between(entry.start, slot.start)) is None:
-        return False
-    length = _minutes_between(entry.start, entry.end) or entry.fields.get("minutes") or 1
-    return bool(0 <= since < length)
-
-
-def _minutes_between(start: object, end: object) -> float | None:
-    if not (isinstance(start, dt.datetime) and isinstance(end, dt.datetime)):
-        return None
-    return (end - start).total_seconds() / 60 if bool(start.tzinfo) == bool(end.tzinfo) else None
-
-
 def _slimmed(item: Item) -> Json:
     """What reading needs of a resource. A patient's name and address need not travel."""
     unwanted = ("name",) if item.kind in ("Patient", "Practitioner", "RelatedPerson") else ()
@@ -218,15 +131,6 @@ def _entry(item: Item, resource: Json) -> Json:
 def _booking_id(item: Item) -> str | None:
     named = (text(item.resource, "id"), *identifiers(item.resource), item.full_url)
     return next(filter(None, named), None)
-
-
-def instant(value: object) -> dt.datetime:
-    """A FHIR instant. One without an offset is let through as local time."""
-    with contextlib.suppress(ValueError):
-        if isinstance(value, str) and _INSTANT.fullmatch(value.strip()):
-            return dt.datetime.fromisoformat(value.strip().upper())
-    detail = value[:80] if isinstance(value, str) else ""
-    raise InputError("is not an instant such as 2027-01-12T08:30:00+01:00", detail=detail)
 
 
 def _read_appointment(item: Item, contents: Contents, sites: Sites) -> RawBooking[Original]:
@@ -350,7 +254,7 @@ def _read_times(
     periods = [child(participant, "period") for participant in objects(appointment, "participant")]
     slots = [resolver.resolve(slot) for slot in objects(appointment, "slot")]
     places = (appointment, *periods, *(slots if len(slots) == 1 else ()))
-    _take_period(entry, next((at for at in places if at.get("start") not in (None, "")), {}))
+    take_period(entry, next((at for at in places if at.get("start") not in (None, "")), {}))
     try:
         entry.fields["minutes"] = float(text(appointment, "minutesDuration") or 0) or None
     except ValueError:
@@ -360,20 +264,8 @@ def _read_times(
     if own := scanner and scanner.period:
         with contextlib.suppress(InputError):  # a period may give dates alone
             entry.scanner_start = instant(own.get("start"))
-            minutes = _minutes_between(entry.scanner_start, instant(own.get("end"))) or 0
+            minutes = minutes_between(entry.scanner_start, instant(own.get("end"))) or 0
             entry.fields["scanner_minutes"] = minutes if 0 < minutes <= MINUTES_IN_DAY else None
-
-
-def _take_period(entry: RawBooking[Original], times: Json) -> None:
-    if times:
-        # A faulty time can still tell its date, and then refuses that day alone.
-        with contextlib.suppress(ValueError):
-            entry.date = dt.date.fromisoformat(text(times, "start")[:10])
-        with entry.reading("start"):
-            entry.start = instant(times.get("start"))
-    if times.get("end") not in (None, ""):
-        with entry.reading("end"):
-            entry.end = instant(times["end"])
 
 
 def _exam(appointment: Json, resolver: Resolver, sites: Sites) -> str | None:

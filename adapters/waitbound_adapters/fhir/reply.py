@@ -14,9 +14,9 @@ from waitbound.booking.notification import WaitGuarantee
 from waitbound.booking.plan import Slot
 from waitbound.booking.policy.formats import FhirPolicy
 from waitbound_adapters.common.replies import Change
-from waitbound_adapters.fhir.bundles import Item, is_subsetted, literal, version_of
+from waitbound_adapters.fhir.bundles import Item, Original, is_subsetted, literal, version_of
 from waitbound_adapters.fhir.elements import Json, child, objects, text
-from waitbound_adapters.fhir.reading import Original, instant
+from waitbound_adapters.fhir.times import instant
 
 _SIGNATURE = " (waitbound)"
 """Ends our line among a patient's instructions, so that a later plan can replace it."""

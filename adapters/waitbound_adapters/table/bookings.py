@@ -8,13 +8,10 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from waitbound.booking.adapter import SourceDay
 from waitbound.booking.day import Booking, Day
 from waitbound.booking.errors import InputError
-from waitbound.booking.parsing import clock
-from waitbound.booking.parsing.iso_times import YEARS
 from waitbound.booking.parsing.status import classify_status, has_arrived
 from waitbound.booking.plan import Plan, Skipped, Slot
 from waitbound.booking.policy import Policy, look_up
@@ -23,6 +20,7 @@ from waitbound_adapters.common.raw_booking import RawBooking, Sites, within_reas
 from waitbound_adapters.common.replies import booked_slots, end_of
 from waitbound_adapters.table.cells import AmbiguityError, flag
 from waitbound_adapters.table.reading import Layout, Row, Table
+from waitbound_adapters.table.times import take_times
 
 _LENGTHS = (
     *("minutes", "lead_minutes", "scanner_minutes"),
@@ -65,8 +63,6 @@ _FREE = re.compile(r"free|available|open|unbooked|empty|frei|-+", re.IGNORECASE)
 _LENGTH_HEADING = re.compile(r"duration|length|dauer|dur\b|\bmin(?:ute)?s?\b", re.IGNORECASE)
 _CANCEL_HEADING = re.compile(r"cancel|storn|abges|absage|deleted", re.IGNORECASE)
 _NO = re.compile(r"false|falsch|no?|nein|0|-+|n/a", re.IGNORECASE)
-_RUBYS_NO_DATE = dt.date(2000, 1, 1)
-"""What Ruby on Rails puts before a time of day."""
 _PAGE = re.compile(r"(?:page|seite) (\d{1,6}) ?(?:of|von|/) ?(\d{1,6})", re.IGNORECASE)
 _BLOCKED = {"status": "blocked"}
 _NAME_THEM = "formats.table.columns"
@@ -80,7 +76,7 @@ def read_bookings(data: bytes, sites: Sites) -> Found[None]:
     """A booking for each row that holds one."""
     table = Table(data, LAYOUT, sites.policy.formats)
     found = Found[None](warnings=[*table.warnings, *_check_columns(table)])
-    found.skipped = [Skipped(booking=at, reason="no header for bookings") for at in table.skipped]
+    found.skipped = [Skipped(booking=at, reason=why) for at, why in table.skipped.items()]
     nameless: list[tuple[RawBooking[None], Row]] = []
     pages = (0, 0)
 
@@ -211,7 +207,7 @@ def _entry(row: Row, table: Table, sites: Sites) -> RawBooking[None]:
     entry.resource = values.pop("resource", None)
     if "resource" in row.cells and not entry.resource:
         return entry
-    _take_times(entry, values, sites.of(entry.resource))
+    take_times(entry, values, sites.of(entry.resource))
     if entry.date is None and entry.start is None:
         entry.date = _date_in(row.cells.get("start", ""), table)
     entry.fields = values
@@ -228,78 +224,6 @@ def _value(name: str, text: str, table: Table) -> object:
     if name in ("id", "patient") and _ROUNDED.fullmatch(text):
         raise InputError("was rounded by a spreadsheet; export the column as text", detail=text)
     return flag(text) if name in ("pinned", "may_miss") else str(text)
-
-
-def _take_times(entry: RawBooking[None], values: dict[str, Any], site: Policy) -> None:
-    zone = clock.zone(site.timezone) if site.timezone else None
-    date, start, end = (
-        _by_zone_name(values.pop(name, None), zone, entry) for name in ("date", "start", "end")
-    )
-    if isinstance(date, dt.time):
-        if not isinstance(start, dt.datetime):
-            entry.fail("is a time, not a date", "date")
-        date = None
-    if date and isinstance(start, dt.datetime) and start.date() == _RUBYS_NO_DATE:
-        start, end = start.timetz(), end.timetz() if isinstance(end, dt.datetime) else end
-    if isinstance(date, dt.datetime):
-        date, start = _from_timestamp(date, start, zone, entry)
-    if date and isinstance(start, dt.date) and date not in _dates_of(start, zone, site):
-        cause = "and start give different dates; if date is about something else"
-        entry.fail(f"{cause}, give start's heading as {_NAME_THEM}.date too", "date")
-        date = start = None
-    if type(start) is dt.date:
-        date, start = start, None
-    if isinstance(start, dt.time) and date:
-        start = _by_zone_name(dt.datetime.combine(date, start), zone, entry).timetz()
-    entry.date, entry.start = date, start
-    if type(end) is dt.date:
-        end = dt.datetime.combine(end, dt.time())
-    if values.get("minutes") is None and end is not None:
-        entry.end = end
-
-
-def _from_timestamp(
-    stamp: dt.datetime, start: Any, zone: ZoneInfo | None, entry: RawBooking[None]
-) -> tuple[dt.date, Any]:
-    """The date and the start, where the date column holds a timestamp.
-
-    Systems write a date as midnight in their own zone or in UTC, and either can be shown in UTC.
-    """
-    local = _in_zone(stamp, zone)
-    for reading in (stamp, local):
-        if reading.time() == dt.time():
-            return reading.date(), start
-    if isinstance(start, dt.time) and not start.tzinfo and start != local.time():
-        if local.date() != stamp.date():
-            entry.fail("has another time than start, so its local date is in doubt", "date")
-        entry.warnings.append("the date has a time too, but that in start is used.")
-    return local.date(), start or stamp
-
-
-def _dates_of(start: dt.date, zone: ZoneInfo | None, site: Policy) -> tuple[dt.date, ...]:
-    """The dates that a date column may rightly give beside this start."""
-    if not isinstance(start, dt.datetime):
-        return (start,)
-    local = _in_zone(start, zone)
-    return start.date(), local.date(), clock.working_date(local, site.opens, site.closes)
-
-
-def _in_zone(moment: dt.datetime, zone: ZoneInfo | None) -> dt.datetime:
-    return moment.astimezone(zone) if zone and moment.tzinfo and moment.year in YEARS else moment
-
-
-def _by_zone_name(moment: Any, zone: ZoneInfo | None, entry: RawBooking[None]) -> Any:
-    """A name that the site's zone uses means site time: CST has three meanings, and EST in July."""
-    if not (zone and isinstance(moment, dt.datetime) and moment.tzinfo and moment.year in YEARS):
-        return moment
-    name, plain = moment.tzname(), moment.replace(tzinfo=None)
-    for reading in (plain, plain.replace(fold=1)):
-        if zone.tzname(reading) == name:
-            return moment.replace(tzinfo=dt.timezone(zone.utcoffset(reading) or dt.timedelta()))
-    if name != "GMT" and name in (zone.tzname(dt.datetime(plain.year, m, 15)) for m in (1, 7)):
-        entry.warnings.append(f"{name} is out of season, and is taken as the site's time.")
-        return plain
-    return moment
 
 
 def _date_in(text: str, table: Table) -> dt.date | None:

@@ -171,16 +171,20 @@ class Table:
     def __init__(self, data: bytes, layout: Layout, formats: FormatPolicy) -> None:
         mapping = cast("Mapping[str, str]", getattr(formats.table, layout.policy_key))
         refuse_other_formats(data)
-        grids, self.warnings = _grids(data, formats)
         self._layout, is_workbook = layout, data.startswith(_ZIP)
+        grids: Sequence[Grid]
+        grids, hidden = sheets(data, formats.table.sheet) if is_workbook else ((), [])
+        self.warnings: tuple[str, ...] = ()
+        if not is_workbook:
+            grids, self.warnings = _separated(data, formats)
         self.headers = _headers(grids, layout, mapping, is_workbook=is_workbook)
         read = {header.grid.place for header in self.headers}
-        self.skipped = [
-            grid.place.rstrip(", ")
-            for grid in grids
-            if is_workbook and grid.place not in read and next(_filled(grid), None)
-        ]
-        """The visible sheets that hold something, but not these columns."""
+        others = (
+            g for g in grids if is_workbook and g.place not in read and next(_filled(g), None)
+        )
+        self.skipped = {grid.place.rstrip(", "): "no header with these columns" for grid in others}
+        """Why each sheet that is not read is not, by its place."""
+        self.skipped |= dict.fromkeys(hidden, "hidden")
         self.fields = frozenset(field for header in self.headers for field in header.columns)
         numbers = Numbers(lambda: self._cells(layout.numbers), formats.table.decimal_mark)
         self.number, self.minutes = numbers.number, numbers.minutes
@@ -212,12 +216,10 @@ def _is_binary(text: str) -> bool:
     return len(re.findall(r"[\x01-\x08\x0e-\x19]", sample)) > 2 + len(sample) / 100
 
 
-def _grids(data: bytes, formats: FormatPolicy) -> tuple[Sequence[Grid], tuple[str, ...]]:
-    """A workbook's sheets, or the text under each separator that it could have; and warnings."""
+def _separated(data: bytes, formats: FormatPolicy) -> tuple[Sequence[Grid], tuple[str, ...]]:
+    """The text under each separator that it could have, and warnings."""
     if data.startswith(_OLD_OFFICE):
         raise InputError("is an xls workbook, or has a password; save it as plain xlsx or as CSV")
-    if data.startswith(_ZIP):
-        return sheets(data, formats.table.sheet), ()
     decoded = decode_site_text(data, formats.encoding)
     text = decoded.text.rstrip("\x1a\0")
     if _is_binary(text):

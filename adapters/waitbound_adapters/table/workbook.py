@@ -46,8 +46,8 @@ class Sheet:
             yield row + 1, cells
 
 
-def sheets(data: bytes, only: str | None) -> list[Sheet]:
-    """The sheet with this name, or else all visible sheets."""
+def sheets(data: bytes, only: str | None) -> tuple[list[Sheet], list[str]]:
+    """The sheet with this name; or else all visible sheets, and the places of the hidden ones."""
     notes = prescan(data)
     with _faults_of_calamine():
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -61,10 +61,11 @@ def sheets(data: bytes, only: str | None) -> list[Sheet]:
             raise InputError("the workbook lacks the sheet that formats.table.sheet names")
         # A sheet is placed by its number, since its name is the user's text.
         numbers = {name: number for number, name in enumerate(workbook.sheet_names, 1)}
+        hidden = (s for s in workbook.sheets_metadata if s.visible != SheetVisibleEnum.Visible)
         return [
             Sheet(workbook, name, f"sheet {numbers[name]}, " * (len(numbers) > 1), notes[name])
             for name in names
-        ]
+        ], [f"sheet {numbers[sheet.name]}" for sheet in hidden if not only]
 
 
 @contextmanager

@@ -69,8 +69,7 @@ def test_a_known_version_guards_against_a_lost_update():
 def test_a_participants_period_moves_with_the_appointment():
     booked = appointment(Visit("A1", "2027-01-12T07:00:00+01:00"))
     booked["participant"][1]["period"] = {"start": "2027-01-12T06:05:00Z", "end": booked["end"]}
-    plan, reply = planned(bundle(booked))
-    assert f"{plan.slots[0].start:%R}" == "08:00"
+    reply = replanned(bundle(booked), all_moved(60))
     assert entries(reply)[0]["resource"]["participant"][1]["period"] == {
         "start": "2027-01-12T08:05:00+01:00",
         "end": "2027-01-12T08:10:00+01:00",

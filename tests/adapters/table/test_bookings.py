@@ -328,7 +328,7 @@ def test_every_visible_sheet_with_the_columns_is_read():
 
     data = workbook([["Notes"]], edit)
     assert [source.day.resource for source in read(data).days] == ["CT", "MR"]
-    assert read(data).days[0].skipped[0].booking == "sheet 1"
+    assert [entry.booking for entry in read(data).days[0].skipped] == ["sheet 1", "sheet 4"]
     assert only_day(data, **table(sheet="Old")).day.resource == "Old"
 
 

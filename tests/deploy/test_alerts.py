@@ -4,12 +4,11 @@ Its test clock starts on Thursday 1 January 1970, at 00:00 UTC.
 """
 
 import json
-import shutil
 import subprocess
 
 import pytest
 
-from tests.support.environment import CACHE, unavailable
+from tests.support.chart import program
 
 HOUR = 60
 FRIDAY, SATURDAY = 24 * HOUR, 48 * HOUR
@@ -17,9 +16,7 @@ FRIDAY, SATURDAY = 24 * HOUR, 48 * HOUR
 
 @pytest.fixture
 def assert_firing(chart):
-    promtool = shutil.which("promtool") or shutil.which("promtool", path=CACHE / "bin")
-    if not promtool:
-        unavailable("promtool is not on PATH")
+    promtool = program("promtool")
 
     def check(name, series, firing, **no_plan):
         """`series` maps a metric and its labels to values; `firing`, minutes to a count."""

@@ -2,18 +2,27 @@
 
 import itertools
 import json
+import os
+import shutil
 import subprocess
 
 import yaml
 
-from tests.support.environment import ROOT
+from tests.support.environment import CACHE, ROOT, unavailable
 
 CHART = ROOT / "deploy/helm/waitbound"
 EVERYTHING = CHART / "ci/everything-values.yaml"
 
 
+def program(name):
+    """A program from where `.ci/run` installs it, or else from PATH."""
+    places = [CACHE / "kubernetes/bin", CACHE / "bin", os.environ.get("PATH", "")]
+    found = shutil.which(name, path=os.pathsep.join(map(str, places)))
+    return found or unavailable(f"{name} is not on PATH")
+
+
 class RefusedError(Exception):
-    """Helm failed, with this message."""
+    """Helm or kubectl failed, with this message."""
 
 
 class Chart:

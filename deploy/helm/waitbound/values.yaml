@@ -94,7 +94,8 @@ logLevel: INFO
 # For /healthz, /readyz and /metrics, on the pod's IP.
 httpPort: 8080
 
-# Replicas beyond the booking topic's partitions stand by. Ignored under `keda`.
+# Replicas beyond the booking topic's partitions stand by. Ignored under `keda`. A size that was set
+# with `kubectl scale` outlasts upgrades; to replace it, change this and pass --force-conflicts.
 replicaCount: 1
 
 # A stopping pod finishes the day in hand. Rendering fails below
@@ -249,6 +250,7 @@ deploymentAnnotations: {}
 # Further variables, as in a container. None may repeat one that the chart sets.
 extraEnv: []
 
+# The PriorityClass must exist. Without it no pod is made, and only `helm --wait` notices.
 priorityClassName: ""
 nodeSelector: {}
 tolerations: []

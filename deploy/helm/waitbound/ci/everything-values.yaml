@@ -1,4 +1,4 @@
-# Every optional object, with synthetic names. `helm lint` and the tests render this.
+# Every optional object, with synthetic names. The tests install this on an API server.
 image:
   repository: registry.example/radiology/waitbound
   digest: sha256:0000000000000000000000000000000000000000000000000000000000000000
@@ -42,7 +42,6 @@ podLabels: {example.org/data: patient}
 podAnnotations: {example.org/owner: radiology-it}
 deploymentAnnotations: {example.org/owner: radiology-it}
 extraEnv: [{name: TZ, value: Europe/Berlin}]
-priorityClassName: clinical
 nodeSelector: {kubernetes.io/os: linux}
 tolerations: [{key: clinical, operator: Exists, effect: NoSchedule}]
 affinity:

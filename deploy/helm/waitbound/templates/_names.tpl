@@ -24,6 +24,12 @@ had to change ends in a hash, so that two releases never share it.
 {{- $account.name | default (ternary (include "waitbound.fullname" .) "default" $account.create) -}}
 {{- end -}}
 
+{{/* The KafkaTopic of a topic. Strimzi cannot rename a topic, so no two topics share one. */}}
+{{- define "waitbound.topicResource" -}}
+{{- $valid := regexReplaceAll "[^a-z0-9]+" (lower .) "-" | trunc 200 | trimAll "-" | default "topic" -}}
+{{- $valid }}{{ if ne $valid . }}-{{ sha256sum . | trunc 8 }}{{ end -}}
+{{- end -}}
+
 {{- define "waitbound.image" -}}
 {{- with .Values.image -}}
 {{- .repository }}{{ if .digest }}@{{ .digest }}{{ else }}:{{ .tag | default $.Chart.AppVersion }}{{ end -}}

@@ -1,16 +1,15 @@
 {{- include "waitbound.checks" . -}}
 {{- $credentials := include "waitbound.credentials" . | fromJsonArray -}}
+{{- $replicas := ternary "keda" (int64 .Values.replicaCount | toString) .Values.keda.enabled -}}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
   {{- include "waitbound.metadata" (list .) | nindent 2 }}
-  {{- with .Values.deploymentAnnotations }}
   annotations:
-    {{- toYaml . | nindent 4 }}
-  {{- end }}
+    {{- merge (dict "waitbound/replicas" $replicas) (.Values.deploymentAnnotations | default dict) | toYaml | nindent 4 }}
 spec:
-  {{- if not .Values.keda.enabled }}
-  replicas: {{ int64 .Values.replicaCount }}
+  {{- with include "waitbound.replicas" (list . $replicas) }}
+  replicas: {{ . }}
   {{- end }}
   # A pod with a bad policy or password never gets ready, and so never replaces one that works.
   strategy:

@@ -17,13 +17,13 @@
 {{- if contains "compact" (get $config "cleanup.policy" | toString) -}}
 {{- fail (printf "strimzi.topics.%s must not be compacted: records that share a key would be lost" $role) -}}
 {{- end -}}
-{{- /* Strimzi cannot rename a topic, so another topic gets another resource. */ -}}
-{{- $valid := regexReplaceAll "[^a-z0-9]+" (lower $name) "-" | trunc 200 | trimAll "-" | default "topic" }}
+{{- /* Helm would refuse the whole release for a topic that another release has kept. */ -}}
+{{- if not (include "waitbound.topicOwner" (list $ $name)) }}
 ---
 apiVersion: kafka.strimzi.io/v1
 kind: KafkaTopic
 metadata:
-  name: "{{ $valid }}{{ if ne $valid $name }}-{{ sha256sum $name | trunc 8 }}{{ end }}"
+  name: {{ include "waitbound.topicResource" $name | quote }}
   namespace: {{ $strimzi.namespace | default $.Release.Namespace | quote }}
   labels:
     {{- include "waitbound.labels" (list $ (dict "strimzi.io/cluster" $strimzi.cluster)) | nindent 4 }}
@@ -37,6 +37,7 @@ spec:
   replicas: {{ int64 $strimzi.topics.replicas }}
   config:
     {{- toYaml $config | nindent 4 }}
+{{- end }}
 {{- end }}
 {{- end }}
 {{- end }}

@@ -54,6 +54,8 @@ services:
     environment:
       WAITBOUND_KAFKA_BOOTSTRAP_SERVERS: kafka:19092
       WAITBOUND_POLICY: /etc/waitbound/policy.yaml
+      # The example day has a fixed date.
+      WAITBOUND_NOTIFY_PAST: "true"
       # Inside the container only: the published port listens on the workstation's loopback.
       WAITBOUND_HTTP_HOST: 0.0.0.0
     volumes:

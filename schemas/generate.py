@@ -22,7 +22,7 @@ from waitbound.service.settings import Settings
 from waitbound.service.tasks import Output
 
 HERE = Path(__file__).parent
-SETTINGS = Settings.model_construct(kafka_bootstrap_servers="")
+SETTINGS = Settings.model_construct(kafka_bootstrap_servers="", notify_past=True)
 MODELS: dict[str, type[BaseModel]] = {
     "day": Day,
     "plan": Plan,

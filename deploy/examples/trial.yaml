@@ -5,6 +5,8 @@ kafka:
     booking: waitbound-trial-booking
     notifications: waitbound-trial-notifications
     deadLetter: waitbound-trial-dead-letter
+# So that a day from an old export shows its messages too.
+notifyPast: true
 strimzi:
   topics:
     booking:

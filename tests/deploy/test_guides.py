@@ -33,6 +33,7 @@ def test_the_guides_helm_commands_render_a_trial_and_then_the_real_topics(
     trial, live = settings
     assert set(trial.topics).isdisjoint(live.topics)
     assert trial.kafka_group_id != live.kafka_group_id
+    assert (trial.notify_past, live.notify_past) == (True, False)
     assert live.kafka_security_protocol == "SASL_SSL"
 
 

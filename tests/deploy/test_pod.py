@@ -84,6 +84,7 @@ def test_the_rendered_pod_plans_a_day_without_root_or_further_rights(
         },
         strimzi={"cluster": "hospital", "user": user},
         fullnameOverride=LIMITED_USER,
+        notifyPast=True,
         httpPort=free_port(),
     )
     if authentication:

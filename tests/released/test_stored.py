@@ -21,7 +21,9 @@ STORED = Path(__file__).with_name("stored")
 
 def answer(name):
     """The plan's event, if any, and the patients' events that the service gives for a file."""
-    handler = RecordHandler(Settings.model_construct(), load_policy(STORED / "policy.yaml"))
+    handler = RecordHandler(
+        Settings.model_construct(notify_past=True), load_policy(STORED / "policy.yaml")
+    )
     headers = (("type", b"day-booking-closed"),) if name == "day.json" else ()
     contents = handler.open(Record("booking", b"CT-2", (STORED / name).read_bytes(), headers))
     assert (len(contents.tasks), contents.faults) == (1, ())

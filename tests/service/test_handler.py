@@ -19,7 +19,7 @@ from waitbound.service.handler import RecordHandler
 from waitbound.service.settings import Settings
 from waitbound.service.tasks import Contents
 
-SETTINGS = Settings.model_construct(kafka_bootstrap_servers="127.0.0.1:1")
+SETTINGS = Settings.model_construct(kafka_bootstrap_servers="127.0.0.1:1", notify_past=True)
 STRUCTURED = {"content-type": "application/cloudevents+json; charset=UTF-8"}
 CLOSED = "day-booking-closed"
 DEEP = "[" * 100_000 + "]" * 100_000
@@ -250,6 +250,16 @@ def test_an_echoed_plan_is_notified_only_if_it_is_unchanged(handler):
 def test_an_echo_is_passed_over_where_patients_were_told_on_publishing(handler):
     plan = plan_of(handler, record(event(day())))
     assert handler.open(record(event(plan, "day-schedule-accepted"))).tasks == ()
+
+
+def test_a_past_day_is_planned_and_nobody_is_told_unless_the_site_asks(policy, handler):
+    past = day(date="2020-01-14", revision=2)
+    past["bookings"][0]["status"] = "cancelled"
+    by_default = RecordHandler(Settings.model_construct(), policy)
+    [silent], [asked] = (outputs(each, record(event(past))) for each in (by_default, handler))
+    assert silent.plan == asked.plan
+    assert (silent.guarantees, silent.withdrawals, silent.past) == ((), (), 4)
+    assert (len(asked.guarantees), len(asked.withdrawals), asked.past) == (3, 1, 0)
 
 
 def test_event_types_and_the_source_follow_the_settings(policy):

@@ -102,7 +102,7 @@ def test_sigterm_between_publishes_waits_for_the_notifications(site):
     assert site.committed()[0] == 1
 
 
-def test_when_publishing_keeps_failing_the_service_exits_and_commits_nothing(site):
+def test_when_publishing_keeps_failing_the_service_exits_commits_nothing_and_creates_no_topic(site):
     replica = site.serve(publish_timeout_seconds=3).until_ready()
     site.delete(site.notifications)
     site.send(event(day()))
@@ -112,6 +112,7 @@ def test_when_publishing_keeps_failing_the_service_exits_and_commits_nothing(sit
     [line] = replica.stderr.splitlines()
     assert "acknowledged nothing for 3 s" in line
     assert site.committed()[0] == 0
+    assert site.notifications not in site.admin.list_topics(timeout=60).topics
 
 
 def test_a_killed_worker_is_replaced_and_its_day_is_planned_again(site):

@@ -93,8 +93,8 @@ def test_a_password_put_in_place_of_its_files_name_is_not_repeated(load):
 def test_the_manual_lists_every_setting_with_its_default():
     listed = dict(re.findall(r"^\| `(WAITBOUND_\w+)` \| `?(.*?)`? ?\|", MANUAL.read_text(), re.M))
     fields = Settings.model_fields.items()
-    unset = {variable(name) for name, field in fields if field.is_required() or not field.default}
-    expected = {variable(name): str(field.default) for name, field in fields}
+    unset = {variable(name) for name, f in fields if f.is_required() or f.default is None}
+    expected = {variable(name): str(f.default).replace("False", "false") for name, f in fields}
     assert listed == expected | dict.fromkeys(unset | {"WAITBOUND_POLICY"}, "")
 
 

@@ -88,6 +88,9 @@ worker:
   # How often a day may kill or hang it before the day is set aside.
   attempts: 3
 
+# Also tell patients of appointments that have passed. For trials with old days only.
+notifyPast: false
+
 # DEBUG, INFO, WARNING or ERROR. No level logs patient data.
 logLevel: INFO
 

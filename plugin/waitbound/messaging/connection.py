@@ -3,8 +3,10 @@
 import asyncio
 import ssl
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
+import aiokafka.client
 import structlog
 from aiokafka import errors
 from aiokafka.conn import collect_hosts, create_conn
@@ -17,8 +19,15 @@ from waitbound.messaging.settings import KafkaSettings, variable
 
 log = structlog.get_logger()
 
+METADATA_MAX_AGE_MS = 5_000
+"""How long an added partition can go unseen. aiokafka's default is five minutes."""
 _CONNECT_MS = 10_000
 _SASL_AUTHENTICATION_FAILED = 58
+
+# aiokafka lets a broker create any topic that it asks about, and has no option against that. A
+# deleted topic would come back with the broker's default retention, replicas and partitions.
+_metadata_request = partial(MetadataRequest, allow_auto_topic_creation=False)
+aiokafka.client.MetadataRequest = _metadata_request
 
 
 def security_options(settings: KafkaSettings) -> dict[str, Any]:
@@ -42,6 +51,7 @@ def client_options(settings: KafkaSettings) -> dict[str, Any]:
     return {
         "bootstrap_servers": settings.kafka_bootstrap_servers,
         "client_id": settings.kafka_client_id,
+        "metadata_max_age_ms": METADATA_MAX_AGE_MS,
         **security_options(settings),
     }
 
@@ -75,10 +85,9 @@ async def check_topics(settings: KafkaSettings, topics: Sequence[str]) -> None:
 
 
 async def _topic_faults(settings: KafkaSettings, topics: Sequence[str]) -> dict[str, int]:
-    # aiokafka's clients report a wrong password as "unable to bootstrap", and their requests
-    # for metadata create missing topics. A bare connection does neither.
+    # aiokafka's clients report a wrong password as "unable to bootstrap". A bare connection says.
     options = security_options(settings) | {"client_id": settings.kafka_client_id}
-    request = MetadataRequest(sorted(set(topics)), allow_auto_topic_creation=False)
+    request = _metadata_request(sorted(set(topics)))
     problems = []
     for host, port, _ in collect_hosts(settings.kafka_bootstrap_servers):
         try:

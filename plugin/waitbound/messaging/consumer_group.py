@@ -10,7 +10,7 @@ import logging
 import math
 from collections.abc import Awaitable, Callable, Collection
 from contextlib import suppress
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn, cast
 
 import structlog
 from aiokafka import ConsumerRebalanceListener, ConsumerRecord, TopicPartition, errors
@@ -21,7 +21,7 @@ from faststream.security import BaseSecurity, SASLPlaintext, SASLScram256, SASLS
 from structlog.contextvars import bound_contextvars
 
 from waitbound.booking.errors import InputError
-from waitbound.messaging.connection import security_options, wait_for_topics
+from waitbound.messaging.connection import METADATA_MAX_AGE_MS, security_options, wait_for_topics
 from waitbound.messaging.errors import GiveUpError
 from waitbound.messaging.records import Position, Record
 from waitbound.messaging.settings import KafkaSettings, variable
@@ -68,12 +68,14 @@ class ConsumerGroup(ConsumerRebalanceListener):  # type: ignore[misc]
         self._uncommitted: dict[TopicPartition, int] = {}
         self._rebalancing, self._closed = True, False
         self._turn, self._committing = asyncio.Lock(), asyncio.Lock()
+        self._resets = _OffsetResets()
         self._failures: asyncio.Queue[Exception] = asyncio.Queue()
 
     async def join(self, handler: Handler) -> None:
         """Start handling records, once Kafka is up. Raises `InputError` for a wrong setting."""
         while True:
             await wait_for_topics(self._settings)
+            self._resets.watch()
             self._broker = self._subscribe(handler)
             try:
                 # Joining waits for the records that other replicas have in hand.
@@ -131,6 +133,7 @@ class ConsumerGroup(ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def leave(self) -> None:
         """Disconnect. With a broker at hand, this spares the others the session timeout."""
+        self._resets.unwatch()
         if self._broker:
             with suppress(TimeoutError, errors.KafkaError):
                 await asyncio.wait_for(self._broker.stop(), _PARTING_SECONDS)
@@ -160,6 +163,9 @@ class ConsumerGroup(ConsumerRebalanceListener):  # type: ignore[misc]
             settings.kafka_bootstrap_servers.split(","),
             client_id=settings.kafka_client_id,
             security=_security(settings),
+            metadata_max_age_ms=METADATA_MAX_AGE_MS,
+            # The broker answers a request to join only when the whole rebalance is over.
+            request_timeout_ms=poll_ms + 5_000,
             consumer_only=True,
             allow_auto_create_topics=False,
             graceful_timeout=None,  # `close` has done the waiting
@@ -196,6 +202,7 @@ class ConsumerGroup(ConsumerRebalanceListener):  # type: ignore[misc]
             if self._closed or self._rebalancing:
                 return  # the partition's next owner, even if it is this one, starts at the commit
             self._in_hand = position
+            self._resets.note(position)
             try:
                 await self._finish(position, acted=await handler(record, position))
             except LeavingError:
@@ -234,13 +241,50 @@ class ConsumerGroup(ConsumerRebalanceListener):  # type: ignore[misc]
             self._uncommitted = dict(self._uncommitted.items() - offsets.items())
 
     async def _backlog_to(self, ends: dict[TopicPartition, int]) -> Backlog:
-        consumer, lag = self._subscriber.consumer, {}
+        consumer, lag, work_waits = self._subscriber.consumer, {}, False
         for partition in ends.keys() & consumer.assignment():
             offset = await consumer.position(partition)
             if self._in_hand and self._in_hand.partition == partition.partition:
                 offset = self._in_hand.offset
-            lag[partition.partition] = max(0, ends[partition] - offset)
-        return Backlog(lag, any(lag.values()))
+            # `ends` stop at an open transaction. What waits behind one is lag, but is not work.
+            end = max(ends[partition], consumer.highwater(partition) or 0)
+            lag[partition.partition] = max(0, end - offset)
+            work_waits |= ends[partition] > offset
+        return Backlog(lag, work_waits)
+
+
+class _OffsetResets(logging.Filter):
+    """Warns when a partition is read from its start. aiokafka says so only in its own log."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._never_committed: set[int] = set()
+        self._fetcher_log = logging.getLogger("aiokafka.consumer.fetcher")
+
+    def watch(self) -> None:
+        self._fetcher_log.setLevel(logging.DEBUG)
+        self._fetcher_log.addFilter(self)
+
+    def unwatch(self) -> None:
+        self._fetcher_log.removeFilter(self)
+        self._fetcher_log.setLevel(logging.NOTSET)
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        text, values = str(record.msg), cast(tuple[Any, ...], record.args)
+        if text.startswith("No committed offset"):
+            self._never_committed.add(values[0].partition)
+        elif "is out of range" in text:
+            cause = "the group's offset is no longer on the topic"
+            log.warning(
+                "offset reset", partition=values[1].partition, offset=values[0], cause=cause
+            )
+        return record.levelno >= logging.WARNING
+
+    def note(self, position: Position) -> None:
+        """A partition that has no offset is worth a warning only once it has a record."""
+        if position.partition in self._never_committed:
+            self._never_committed.remove(position.partition)
+            log.warning("offset reset", cause="the group has no offset for this partition")
 
 
 async def _unparsed(received: ConsumerRecord) -> StreamMessage[Any]:

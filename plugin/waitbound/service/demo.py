@@ -52,8 +52,8 @@ def embedded_broker(topics: Iterable[str]) -> Iterator[str]:
 
 
 def demo_settings(address: str) -> Settings:
-    """The defaults. Variables that are meant for a real cluster must not reach the demo."""
-    return Settings.model_construct(kafka_bootstrap_servers=address, http_port=0)
+    """Settings that work on any date. Variables meant for a real cluster do not reach them."""
+    return Settings.model_construct(kafka_bootstrap_servers=address, http_port=0, notify_past=True)
 
 
 async def round_trip(source: SourceDay, policy: Policy, settings: Settings) -> Answer:

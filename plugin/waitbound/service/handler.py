@@ -1,5 +1,6 @@
 """The worker's job: from a record to the records that answer it. It knows no broker."""
 
+import datetime as dt
 import importlib
 import pkgutil
 import time
@@ -95,7 +96,8 @@ class RecordHandler:
         return self._output(plan, accepted=False, seconds=time.perf_counter() - started)
 
     def _output(self, plan: Plan, *, accepted: bool, seconds: float = 0) -> Output:
-        due = notifications_due(plan, self._policy, accepted=accepted)
+        now = None if self._settings.notify_past else dt.datetime.now(dt.UTC)
+        due = notifications_due(plan, self._policy, accepted=accepted, now=now)
 
         def records(kind: type) -> tuple[Record, ...]:
             chosen = (each for each in due.notifications if isinstance(each, kind))
@@ -105,6 +107,7 @@ class RecordHandler:
             plan=None if accepted else plan_record(plan, self._settings),
             guarantees=records(WaitGuarantee),
             withdrawals=records(Withdrawal),
+            past=due.past,
             plan_id=plan.plan_id,
             status=plan.status,
             rejected=plan.rejected,

@@ -2,10 +2,10 @@
 
 import datetime as dt
 from typing import get_args
-from zoneinfo import ZoneInfo
 
 from prometheus_client import Histogram
 
+from waitbound.booking.parsing import clock
 from waitbound.booking.parsing.names import folded
 from waitbound.booking.policy import Policy
 from waitbound.messaging.errors import Reason
@@ -37,6 +37,10 @@ class Metrics(ProcessMetrics):
         )
         self.notifications = counter(
             "notifications_total", "Notifications published.", kind=("guarantee", "withdrawal")
+        )
+        self.notifications_past = counter(
+            "notifications_past_total",
+            "Notifications left out because their appointment had passed.",
         )
         self.dead_letters = counter(
             "dead_letters_total", "Records set aside.", reason=get_args(Reason)
@@ -75,4 +79,4 @@ class Metrics(ProcessMetrics):
 
 
 def _utc_offset(zone: str) -> float:
-    return (dt.datetime.now(ZoneInfo(zone)).utcoffset() or dt.timedelta()).total_seconds()
+    return (dt.datetime.now(clock.zone(zone)).utcoffset() or dt.timedelta()).total_seconds()

@@ -65,6 +65,9 @@ class RecordProcessor:
         metrics = self.metrics
         metrics.notifications.labels("guarantee").inc(len(output.guarantees))
         metrics.notifications.labels("withdrawal").inc(len(output.withdrawals))
+        if output.past:
+            metrics.notifications_past.inc(output.past)
+            log.warning("past appointments not notified", count=output.past, plan_id=output.plan_id)
         outcome = "accepted"
         if output.plan:
             outcome = "rejected" if output.rejected else "scheduled"

@@ -14,6 +14,8 @@ class Settings(KafkaSettings, WebSettings):
 
     untyped_records: Literal["dead_letter", "pass_over"] = "dead_letter"
     """For a record that names no type but might be a day: `dead_letter` or `pass_over`."""
+    notify_past: bool = False
+    """Whether to tell patients of appointments that have passed. For trials with old days."""
 
     worker_margin_seconds: Seconds = 15
     """A worker is taken to hang after twice the day's time limit plus this."""

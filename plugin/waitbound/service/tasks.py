@@ -33,6 +33,8 @@ class Output:
     """None for an accepted plan, which has been published before."""
     guarantees: tuple[Record, ...]
     withdrawals: tuple[Record, ...]
+    past: int
+    """The number of notifications left out because their appointment has passed."""
     plan_id: str
     status: str
     rejected: bool

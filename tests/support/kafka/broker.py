@@ -114,7 +114,8 @@ class Broker:
             authorizer.class.name=org.apache.kafka.metadata.authorizer.StandardAuthorizer
             super.users=User:ANONYMOUS;User:{USER};User:CN={USER}
 
-            auto.create.topics.enable=false
+            # Kafka's default, so that every test shows that waitbound creates no topic.
+            auto.create.topics.enable=true
             offsets.topic.num.partitions=1
             offsets.topic.replication.factor=1
             transaction.state.log.num.partitions=1

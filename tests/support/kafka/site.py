@@ -12,7 +12,7 @@ from confluent_kafka import (
     Producer,
     TopicPartition,
 )
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka.admin import AdminClient, NewPartitions, NewTopic
 
 from tests.support.kafka.replica import WAITBOUND, Replica, clean_environment
 from tests.support.kafka.waiting import until
@@ -29,9 +29,13 @@ class Site:
         self.group = name = f"site-{uuid.uuid4().hex[:8]}"
         self.booking, self.notifications = f"{name}.booking", f"{name}.notifications"
         self.dead_letters = f"{name}.dead-letters"
-        self.client = {"bootstrap.servers": broker.plaintext, "log_level": 0}
+        self.client = {
+            "bootstrap.servers": broker.plaintext,
+            "log_level": 0,
+            "allow.auto.create.topics": False,
+        }
         self.admin = AdminClient(self.client)
-        self.replicas = []
+        self.replicas, self._partitions = [], {}
         self._producer = self.producer()
         self._watcher = Consumer(self.client | {"group.id": "reader"})
 
@@ -47,13 +51,23 @@ class Site:
         self._watcher.close()
         self.admin = self._producer = None
 
-    def create(self, *topics, max_bytes=12 * 2**20):
+    def create(self, *topics, max_bytes=12 * 2**20, partitions=PARTITIONS):
+        self._partitions |= dict.fromkeys(topics, partitions)
         config = {"max.message.bytes": str(max_bytes)}
-        created = self.admin.create_topics([NewTopic(t, PARTITIONS, config=config) for t in topics])
+        created = self.admin.create_topics([NewTopic(t, partitions, config=config) for t in topics])
         for future in created.values():
             future.result()
         for topic in topics:
             until(lambda topic=topic: self._is_served(topic), "a new topic's leader")
+
+    def add_partition(self, topic):
+        """Gives the new partition's number."""
+        self._partitions[topic] += 1
+        self.admin.create_partitions([NewPartitions(topic, self._partitions[topic])])[
+            topic
+        ].result()
+        until(lambda: self._is_served(topic), "a new partition's leader")
+        return self._partitions[topic] - 1
 
     def delete(self, *topics):
         for future in self.admin.delete_topics(list(topics)).values():
@@ -70,6 +84,7 @@ class Site:
             "notification_topic": self.notifications,
             "dead_letter_topic": self.dead_letters,
             "http_port": 0,
+            "notify_past": True,  # the tests' days have fixed dates
         } | settings
         return {f"WAITBOUND_{name.upper()}": str(value) for name, value in settings.items()}
 
@@ -111,9 +126,9 @@ class Site:
         """Every record now on a topic, by partition and offset."""
         config = {"group.id": "reader", "enable.auto.commit": False, "enable.partition.eof": True}
         consumer = Consumer(self.client | config | {"fetch.wait.max.ms": 10})
-        consumer.assign([TopicPartition(topic, p, 0) for p in range(PARTITIONS)])
+        consumer.assign([TopicPartition(topic, p, 0) for p in range(self._partitions[topic])])
         records, ended = [], set()
-        while len(ended) < PARTITIONS:
+        while len(ended) < self._partitions[topic]:
             record = consumer.poll(60)
             assert record is not None, f"{topic} cannot be read"
             if not record.error():
@@ -125,7 +140,7 @@ class Site:
 
     def committed(self):
         """The group's next offset on each partition of the booking topic."""
-        wanted = [TopicPartition(self.booking, p) for p in range(PARTITIONS)]
+        wanted = [TopicPartition(self.booking, p) for p in range(self._partitions[self.booking])]
         request = [ConsumerGroupTopicPartitions(self.group, wanted)]
         found = self.admin.list_consumer_group_offsets(request)[self.group].result()
         return {p.partition: max(p.offset, 0) for p in found.topic_partitions}
@@ -133,7 +148,8 @@ class Site:
     def ends(self, topic):
         # The admin client's `list_offsets` is fenced once the broker has restarted.
         marks = self._watcher.get_watermark_offsets
-        return {p: marks(TopicPartition(topic, p), timeout=60)[1] for p in range(PARTITIONS)}
+        numbers = range(self._partitions[topic])
+        return {p: marks(TopicPartition(topic, p), timeout=60)[1] for p in numbers}
 
     def is_settled(self):
         try:
@@ -148,8 +164,8 @@ class Site:
 
     def _is_served(self, topic):
         try:
-            return not self.admin.list_topics(topic, timeout=60).topics[topic].error and self.ends(
-                topic
-            )
+            # Through the watcher, which would not otherwise learn of an added partition.
+            known = self._watcher.list_topics(topic, timeout=60).topics[topic]
+            return not known.error and self.ends(topic)
         except KafkaException:
             return False

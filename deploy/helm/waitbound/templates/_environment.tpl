@@ -36,6 +36,7 @@ NOTIFICATION_TOPIC: {{ quote $kafka.topics.notifications }}
 DEAD_LETTER_TOPIC: {{ quote $kafka.topics.deadLetter }}
 PUBLISH_TIMEOUT_SECONDS: "{{ int64 $kafka.publishTimeoutSeconds }}"
 UNTYPED_RECORDS: {{ .Values.events.untypedRecords }}
+NOTIFY_PAST: "{{ .Values.notifyPast | default false }}"
 EVENT_SOURCE: {{ quote .Values.events.source }}
 {{- range $event, $type := .Values.events.types }}
 EVENT_TYPE_{{ upper $event }}: {{ quote $type }}

@@ -47,6 +47,24 @@ class BridgeMetrics(ProcessMetrics):
         self.feed_messages = counter(
             "bridge_feed_messages_total", "Messages from the RIS.", outcome=("stored", "repeat")
         )
+        self.kept_rate = gauge(
+            "bridge_kept_rate",
+            "The share of promises kept in the last 30 days. Absent while none was owed.",
+            "resource",
+        )
+        self.promises_owed = gauge(
+            "bridge_promises_owed", "The promises that the kept rate is a share of.", "resource"
+        )
+        self.keep_rate_target = gauge("bridge_keep_rate_target", "The share that should be kept.")
+        self.visits_stale = gauge(
+            "bridge_visits_stale", "1 while patients are due and the feed of visits is silent."
+        )
+        self.visit_events = counter(
+            "bridge_visit_events_total",
+            "Steps of visits, by whether they belong to a resource of the policy.",
+            outcome=("stored", "unmatched", "unreadable"),
+        )
+        self.wait_updates = counter("bridge_wait_updates_total", "Warnings sent to patients.")
         self.errors = counter(
             "bridge_errors_total",
             "Steps that failed, and will be tried again.",

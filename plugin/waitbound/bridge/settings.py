@@ -6,14 +6,14 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field, SecretStr
 
 from waitbound.messaging.settings import KafkaSettings, Name, Seconds
-from waitbound.web.settings import WebSettings
+from waitbound.web.settings import BoardSettings
 
 Mode = Literal["shadow", "promise", "apply"]
 
 _LOWER = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 
 
-class BridgeSettings(KafkaSettings, WebSettings):
+class BridgeSettings(KafkaSettings, BoardSettings):
     """What `waitbound bridge` reads from its environment. Its connector has further settings."""
 
     ris: Name
@@ -46,6 +46,11 @@ class BridgeSettings(KafkaSettings, WebSettings):
     """How long to wait for a plan, or for its notifications, before acting without them."""
     move_timeout_seconds: Seconds = 120
     """How long a move may lack a verdict, before staff are alerted and the others are told."""
+
+    stale_after_minutes: Annotated[float, Field(gt=0, le=1440)] = 30
+    """How long the feed of visits may be silent, before the board says so and warnings stop."""
+    keep_rate_target: Annotated[float, Field(ge=0, le=1)] = 0.95
+    """The share of promises that should be kept. The board and an alert compare with it."""
 
     @property
     def group_id(self) -> str:

@@ -121,6 +121,10 @@ class KafkaSettings(EnvironmentSettings):
     """The type of a promise to a patient."""
     event_type_withdrawn: Name = "wait-guarantee-withdrawn"
     """The type of a promise's withdrawal."""
+    event_type_visit: Name = "visit-updated"
+    """The type of a step in a patient's visit, such as the arrival."""
+    event_type_wait_update: Name = "wait-update"
+    """The type of a warning to a patient that a promise is likely to break."""
 
     @field_validator("kafka_bootstrap_servers")
     @classmethod

@@ -16,6 +16,7 @@ from waitbound.history.backtesting import Options, backtest
 from waitbound.history.learning import Method, learn
 from waitbound.history.learning.policy_text import policy_text
 from waitbound.history.learning.site import has_pace, with_pace
+from waitbound.history.replay.resolved_policy import ResolvedPolicy
 
 PACE = [{"bookings": 2, "factor": 1.5}, {"bookings": 4, "factor": 0.9}]
 HEADER = "day,resource,exam,duration_seconds"
@@ -106,3 +107,10 @@ def test_few_days_cut_days_and_plain_percentiles_get_no_pace():
     assert not has_pace(with_pace(Policy(), history(*hurried(100), per_day=25)))
     plain = learn(history(*hurried(100)), policy(pace=PACE), Method(percentiles=(5, 90)))
     assert not has_pace(plain.policy)
+
+
+def test_a_paced_range_can_be_kept_to_the_second():
+    site = policy(timezone="UTC", exams=ranges(ct=(5, 11)), pace=PACE, pace_rounding="second")
+    given = day(*({"id": name, "exam": "ct"} for name in "ABC"))
+    assert build_problem(Day(**given), site).instance.patients[0].longest == 792
+    assert ResolvedPolicy(history(*["1,A,ct,60"] * 3), site).ranges()[1].tolist() == [792] * 3

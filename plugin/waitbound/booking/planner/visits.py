@@ -235,7 +235,9 @@ class Visits:
             return shortest, longest
         exam = look_up(self._site.exams, booking.exam)
         if exam:
-            low, high = paced(exam.shortest_minutes, exam.longest_minutes, self._pace)
+            low, high = paced(
+                exam.shortest_minutes, exam.longest_minutes, self._pace, self._site.pace_rounding
+            )
         else:
             low, high = self._guess(entry)
         if longest is not None:

@@ -34,7 +34,7 @@ from waitbound.booking.parsing.status import Meaning, bare
 from waitbound.booking.parsing.yaml_input import read_settings
 from waitbound.booking.policy.formats import FormatPolicy
 from waitbound.booking.policy.notifications import NotificationPolicy
-from waitbound.booking.policy.pace import Pace
+from waitbound.booking.policy.pace import Pace, PaceRounding
 from waitbound.model import IdleShape
 
 ONE_ROOM_ONLY = "must be 0 with several rooms: no_shows.at_least is for one room only"
@@ -182,6 +182,8 @@ class ResourcePolicy(Section):
     """The range of durations for each exam code."""
     pace: Pace = ()
     """Factors on the ranges under `exams`, by the number of bookings in the day."""
+    pace_rounding: PaceRounding = "minute"
+    """To what a longest time is rounded up, once the pace has changed it."""
     categories: dict[Name, Category] = Field(default_factory=dict)
     """What differs for each category of patient."""
     statuses: dict[Name, Meaning] = Field(default_factory=dict)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
@@ -26,6 +26,7 @@ def _ascending(points: tuple[PacePoint, ...]) -> tuple[PacePoint, ...]:
 
 
 Pace = Annotated[tuple[PacePoint, ...], Field(max_length=20), AfterValidator(_ascending)]
+PaceRounding = Literal["minute", "second"]
 
 
 def pace_factor(pace: Sequence[PacePoint], bookings: int) -> float:
@@ -39,8 +40,10 @@ def pace_factor(pace: Sequence[PacePoint], bookings: int) -> float:
     return pace[-1].factor
 
 
-def paced(shortest: float, longest: float, factor: float) -> tuple[float, float]:
-    """A range in minutes. Its upper end goes up to a whole minute, so that a rule can plan it."""
-    if factor == 1:
-        return shortest, longest
+def paced(
+    shortest: float, longest: float, factor: float, rounding: PaceRounding = "minute"
+) -> tuple[float, float]:
+    """A range in minutes. With its upper end on a whole minute, a rule can plan it."""
+    if factor == 1 or rounding == "second":
+        return shortest * factor, longest * factor
     return shortest * factor, math.ceil(round(longest * factor, 6))

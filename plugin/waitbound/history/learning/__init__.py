@@ -14,6 +14,7 @@ from waitbound.history.learning.calibration import Setting, Trial, at_percentile
 from waitbound.history.learning.diagnostics import Evidence, about_allowances, about_ranges
 from waitbound.history.learning.site import (
     at_usual_pace,
+    has_pace,
     keys_of,
     no_show_shares,
     with_keys,
@@ -156,7 +157,8 @@ def _range_keys(history: History, base: Policy, setting: Setting) -> dict[str, A
             spelled = exams.get(folded(name), (name,))[0]
             own = {"shortest_minutes": shortest, "longest_minutes": longest}
             exams[folded(name)] = (spelled, own)
-    return {
+    rounding = {"pace_rounding": setting.pace_rounding} if has_pace(base) else {}
+    return rounding | {
         "reserve_minutes": setting.reserve,
         "exams": dict(exams[name] for name in sorted(exams)),
     }

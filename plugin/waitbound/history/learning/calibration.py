@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from waitbound.booking.policy.pace import PaceRounding
 from waitbound.history.past import Floats
 from waitbound.history.past.cleaning import DAY
 from waitbound.history.past.lengths import Lengths
@@ -42,6 +43,11 @@ class Setting:
     """If each longest time is this many times its exam's mean. The upper percentile is then the
     share of all past exams that took no longer."""
 
+    @property
+    def pace_rounding(self) -> PaceRounding:
+        """Ranges that are given to the second stay so under a pace."""
+        return "second" if self.multiple else "minute"
+
 
 class Trial:
     """Replays one history under any setting."""
@@ -49,7 +55,7 @@ class Trial:
     def __init__(self, resolved: ResolvedPolicy, *, keep_order: bool) -> None:
         self.resolved = resolved
         self._order = booked_order(resolved) if keep_order else None
-        self._own_ranges = resolved.ranges(own_only=True)
+        self._under = cache(self._rounded)
 
     def run(self, setting: Setting) -> Replay:
         """The days as the policy would plan them, with late patients and add-ons."""
@@ -66,9 +72,16 @@ class Trial:
 
     def _seconds(self, setting: Setting) -> tuple[Floats, Floats, Floats]:
         exams = self.resolved.history.rows["exam"]
-        learned = self.resolved.paced(setting.shortest[exams], setting.longest[exams])
-        shortest, longest = np.where(np.isnan(self._own_ranges), learned, self._own_ranges)
-        return shortest, longest, self.resolved.reserves(setting.reserve)
+        resolved, own = self._under(setting.pace_rounding)
+        learned = resolved.paced(setting.shortest[exams], setting.longest[exams])
+        shortest, longest = np.where(np.isnan(own), learned, own)
+        return shortest, longest, resolved.reserves(setting.reserve)
+
+    def _rounded(self, rounding: PaceRounding) -> tuple[ResolvedPolicy, tuple[Floats, Floats]]:
+        """The policy with this rounding, and the ranges that its resources have of their own."""
+        policy = self.resolved.policy.model_copy(update={"pace_rounding": rounding})
+        resolved = ResolvedPolicy(self.resolved.history, policy)
+        return resolved, resolved.ranges(own_only=True)
 
 
 def at_percentiles(lengths: Lengths, lower: float, upper: float, reserve: float = 0) -> Setting:

@@ -201,3 +201,5 @@ def _exams(learned: Learned, keys: dict[str, Any]) -> Iterator[str]:
         yield _comment("Factors on those ranges, by the day's size. They stay level past the ends.")
         yield "pace:"
         yield from (f"  - {_dump(point, flow=True)}" for point in pace)
+    if "pace_rounding" in keys:
+        yield _dump({"pace_rounding": keys.pop("pace_rounding")})

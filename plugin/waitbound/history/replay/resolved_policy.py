@@ -47,6 +47,7 @@ class ResolvedPolicy:
         sizes = enumerate(history.sizes.tolist())
         factors = [pace_factor(self.site(day).pace, size) for day, size in sizes]
         self.pace = np.array(factors, float)[history.day_of]
+        self._to_second = self._by_day(lambda s: s.pace_rounding == "second")[history.day_of] > 0
 
     def site(self, day: int) -> Policy:
         """The policy for a day's resource."""
@@ -105,7 +106,8 @@ class ResolvedPolicy:
 
     def paced(self, shortest: Floats, longest: Floats) -> tuple[Floats, Floats]:
         """From each row's range in minutes, its seconds at the day's pace, as `plan` has them."""
-        longest = np.where(self.pace == 1, longest, np.ceil((longest * self.pace).round(6)))
+        longest = longest * self.pace
+        longest = np.where((self.pace == 1) | self._to_second, longest, np.ceil(longest.round(6)))
         return np.floor((shortest * self.pace * 60).round(6)), np.ceil((longest * 60).round(6))
 
     def reserves(self, general: float) -> Floats:

@@ -13,10 +13,17 @@ class DayAtTheGateway:
     newest: dict[str, Event] = field(default_factory=dict)
     list_revision: int = 0
     listed: frozenset[str] = frozenset()
+    updates: dict[str, int] = field(default_factory=dict)
 
     def take(self, event: Event) -> list[tuple[str, str]]:
         """Take a notification, or a plan in force. Returns the bookings to write to, and what."""
         data, before = event["data"], self.promises()
+        if event["type"] == "wait-update":
+            holds = before.get(data["booking"], {}).get("start") == data["start"]
+            if not holds or data["number"] <= self.updates.get(data["booking"], 0):
+                return []
+            self.updates[data["booking"]] = data["number"]
+            return [(data["booking"], data["message"])]
         listed = [s["booking"] for s in data["slots"]] if "slots" in data else data.get("promised")
         if listed is not None and data["revision"] >= self.list_revision:
             self.list_revision, self.listed = data["revision"], frozenset(listed)

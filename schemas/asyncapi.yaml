@@ -19,6 +19,8 @@ channels:
         $ref: '#/components/messages/day-scheduled'
       day-schedule-rejected:
         $ref: '#/components/messages/day-schedule-rejected'
+      visit-updated:
+        $ref: '#/components/messages/visit-updated'
   patient-notifications:
     address: patient-notifications
     messages:
@@ -26,6 +28,8 @@ channels:
         $ref: '#/components/messages/wait-guarantee'
       wait-guarantee-withdrawn:
         $ref: '#/components/messages/wait-guarantee-withdrawn'
+      wait-update:
+        $ref: '#/components/messages/wait-update'
   booking-dead-letter:
     address: booking-dead-letter
     messages:
@@ -68,6 +72,18 @@ operations:
       $ref: '#/channels/patient-notifications'
     messages:
     - $ref: '#/channels/patient-notifications/messages/wait-guarantee-withdrawn'
+  visit-updated:
+    action: receive
+    channel:
+      $ref: '#/channels/booking'
+    messages:
+    - $ref: '#/channels/booking/messages/visit-updated'
+  wait-update:
+    action: send
+    channel:
+      $ref: '#/channels/patient-notifications'
+    messages:
+    - $ref: '#/channels/patient-notifications/messages/wait-update'
   dead-letter:
     action: send
     channel:
@@ -593,6 +609,110 @@ components:
             reason: rejected
             start: '2027-01-12T08:00:00+01:00'
             time_changed: false
+    visit-updated:
+      summary: A step of a visit.
+      bindings:
+        kafka:
+          key:
+            type: string
+            description: The resource.
+      payload:
+        type: object
+        required:
+        - specversion
+        - type
+        - source
+        - id
+        - data
+        properties:
+          specversion:
+            const: '1.0'
+          type:
+            const: visit-updated
+          source:
+            type: string
+          id:
+            type: string
+          datacontenttype:
+            type: string
+          revision:
+            type:
+            - integer
+            - string
+            description: The day's revision.
+          data:
+            $ref: ./visit-updated.schema.json
+      examples:
+      - payload:
+          specversion: '1.0'
+          type: visit-updated
+          source: ris
+          id: visit-updated-1
+          data:
+            resource: CT-1
+            date: '2027-01-12'
+            booking: A2
+            state: arrived
+            at: '2027-01-12T07:50:00+01:00'
+    wait-update:
+      summary: A likely delay.
+      bindings:
+        kafka:
+          key:
+            type: string
+            description: The booking's id.
+      payload:
+        type: object
+        required:
+        - specversion
+        - type
+        - source
+        - id
+        - data
+        properties:
+          specversion:
+            const: '1.0'
+          type:
+            const: wait-update
+          source:
+            type: string
+          id:
+            type: string
+          datacontenttype:
+            type: string
+          revision:
+            type:
+            - integer
+            - string
+            description: The day's revision.
+          data:
+            $ref: ./wait-update.schema.json
+      examples:
+      - payload:
+          specversion: '1.0'
+          type: wait-update
+          source: waitbound
+          id: 7d38dafec2341bd5bf519364865d77d2
+          datacontenttype: application/json
+          revision: 1
+          data:
+            plan_id: ab81ee6ac3b0a70c6acbc7c70482389a
+            revision: 1
+            resource: CT-1
+            date: '2027-01-12'
+            booking: A2
+            patient: P2
+            start: '2027-01-12T08:00:00+01:00'
+            guaranteed_max_wait_minutes: 30
+            expected_start: '2027-01-12T08:45:00+01:00'
+            likely_by: '2027-01-12T09:00:00+01:00'
+            arrived: true
+            number: 1
+            language: en
+            subject: Your appointment on Tuesday, 12 January 2027
+            message: 'We are sorry: we are running late, and you will probably wait
+              longer than we promised. We now expect your exam to begin at about 08:45.
+              Please stay nearby, as it may be sooner.'
     dead-letter:
       summary: 'A record that could not be served: its key and value as received.'
       contentType: application/octet-stream

@@ -12,14 +12,18 @@ import yaml
 from pydantic import BaseModel
 
 from waitbound.booking.day import Day
-from waitbound.booking.notification import WaitGuarantee, Withdrawal
+from waitbound.booking.notification import WaitGuarantee, WaitUpdate, Withdrawal
+from waitbound.booking.notifier.delays import worded
+from waitbound.booking.parsing import clock
 from waitbound.booking.plan import Plan
 from waitbound.booking.policy import Policy
 from waitbound.messaging import dead_letters
+from waitbound.messaging.events import wait_update_record
 from waitbound.messaging.records import Record
 from waitbound.service.handler import RecordHandler
 from waitbound.service.settings import Settings
 from waitbound.service.tasks import Output
+from waitbound.tracking.events import VisitUpdate
 
 HERE = Path(__file__).parent
 SETTINGS = Settings.model_construct(kafka_bootstrap_servers="", notify_past=True)
@@ -28,6 +32,8 @@ MODELS: dict[str, type[BaseModel]] = {
     "plan": Plan,
     "wait-guarantee": WaitGuarantee,
     "withdrawal": Withdrawal,
+    "visit-updated": VisitUpdate,
+    "wait-update": WaitUpdate,
     "policy": Policy,
 }
 
@@ -47,6 +53,8 @@ MESSAGES = {
     SETTINGS.event_type_rejected: Message("send", _BOOKING, "plan", "The booked times stand."),
     SETTINGS.event_type_guarantee: Message("send", _PATIENTS, "wait-guarantee", "A promise."),
     SETTINGS.event_type_withdrawn: Message("send", _PATIENTS, "withdrawal", "A promise is void."),
+    SETTINGS.event_type_visit: Message("receive", _BOOKING, "visit-updated", "A step of a visit."),
+    SETTINGS.event_type_wait_update: Message("send", _PATIENTS, "wait-update", "A likely delay."),
 }
 
 
@@ -80,7 +88,21 @@ def _examples() -> dict[str, Any]:
     records = (planned.plan, rejected.plan, planned.guarantees[0], rejected.withdrawals[0])
     published = [json.loads(record.value) for record in records if record and record.value]
     accepted = _from_ris(SETTINGS.event_type_accepted, published[0]["data"])
-    return {event["type"]: event for event in (closed, accepted, *published)}
+    on_the_day = _on_the_day(published[2]["data"], day["timezone"])
+    return {event["type"]: event for event in (closed, accepted, *published, *on_the_day)}
+
+
+def _on_the_day(guarantee: dict[str, Any], timezone: str) -> list[dict[str, Any]]:
+    """The patient of this guarantee arrives, and is warned."""
+    visit = {name: guarantee[name] for name in ("resource", "date", "booking")}
+    visit |= {"state": "arrived", "at": "2027-01-12T07:50:00+01:00"}
+    times = {
+        "expected_start": "2027-01-12T08:45:00+01:00",
+        "likely_by": "2027-01-12T09:00:00+01:00",
+    }
+    update = WaitUpdate(**guarantee, **times, arrived=True)
+    record = wait_update_record(worded(update, Policy(), clock.zone(timezone)), SETTINGS)
+    return [_from_ris(SETTINGS.event_type_visit, visit), json.loads(record.value)]
 
 
 def _from_ris(type_: str, data: object) -> dict[str, Any]:

@@ -59,3 +59,38 @@ class Withdrawal(Notification):
     """The time that was given up; or, for a day without a plan, the time that stands."""
     time_changed: bool = False
     """Whether the appointment stands, at another time than the patient was last told."""
+
+
+class WaitUpdate(Message):
+    """On the day: a promise is likely to break. It does not replace the guarantee."""
+
+    plan_id: str | None = None
+    """The plan that made the promise."""
+    revision: Count
+    """That plan's revision."""
+    resource: str
+    """The scanner or room."""
+    date: Date
+    """The local date on which the day opens."""
+    booking: str
+    """The booking's id."""
+    patient: str | None = None
+    """The booking's patient."""
+    start: Timestamp
+    """The appointment time, which stands."""
+    guaranteed_max_wait_minutes: Figure
+    """The promise that is in danger."""
+    expected_start: Timestamp
+    """When the exam is now expected to begin, rounded up to 5 minutes."""
+    likely_by: Timestamp
+    """Nine in ten such exams have begun by then."""
+    arrived: bool = False
+    """Whether the patient is known to be here."""
+    number: Count = 1
+    """1 for a booking's first update of the day, then 2 and 3. The highest counts."""
+    language: str = "en"
+    """The language of `subject` and `message`."""
+    subject: str = ""
+    """A heading for an e-mail."""
+    message: str
+    """Plain text for the patient."""

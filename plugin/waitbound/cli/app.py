@@ -12,6 +12,7 @@ from waitbound.cli.demo import demo
 from waitbound.cli.learn import learn
 from waitbound.cli.plan import plan
 from waitbound.cli.read import read
+from waitbound.cli.replay import replay
 from waitbound.cli.send import send
 from waitbound.cli.serve import serve
 from waitbound.cli.solve import solve
@@ -35,7 +36,19 @@ def _root(
     """Order and time a scanner's day so that no patient waits longer than promised."""
 
 
-for _command in (demo, serve, send, plan, read, solve, audit, learn, backtest, dead_letters):
+for _command in (
+    demo,
+    serve,
+    send,
+    plan,
+    read,
+    solve,
+    audit,
+    learn,
+    backtest,
+    replay,
+    dead_letters,
+):
     app.command()(_command)
 
 

@@ -1,5 +1,6 @@
-"""The arguments and options that `audit`, `learn` and `backtest` share."""
+"""The arguments and options that the commands on a history share."""
 
+import datetime as dt
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -41,6 +42,14 @@ def parse_mix(given: list[str] | None) -> list[tuple[float, float]]:
     return mix
 
 
+def parse_date(text: str | None, flag: str) -> dt.date | None:
+    """The value of `--from` or `--to`, where only a date will do."""
+    try:
+        return None if text is None else dt.date.fromisoformat(text.strip())
+    except ValueError:
+        raise typer.BadParameter("must be a date, such as 2027-01-12", param_hint=flag) from None
+
+
 def _option(panel: str, text: str, *names: str, **settings: Any) -> Any:
     return typer.Option(*names, help=text, rich_help_panel=panel, **settings)
 
@@ -57,6 +66,8 @@ FirstDay = Annotated[
     str | None, _option(_INPUT, "The first day to use: a date or a label.", "--from", metavar="DAY")
 ]
 LastDay = Annotated[str | None, _option(_INPUT, "The last day to use.", "--to", metavar="DAY")]
+FirstDate = Annotated[str | None, _option(_INPUT, "The first date.", "--from", metavar="DATE")]
+LastDate = Annotated[str | None, _option(_INPUT, "The last date.", "--to", metavar="DATE")]
 PerDay = Annotated[
     int | None,
     _option(

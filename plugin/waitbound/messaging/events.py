@@ -13,7 +13,7 @@ from pydantic_core import to_json
 
 from waitbound.booking.adapter import SourceDay
 from waitbound.booking.errors import InputError
-from waitbound.booking.notification import Notification, WaitGuarantee
+from waitbound.booking.notification import Notification, WaitGuarantee, WaitUpdate
 from waitbound.booking.parsing.decimals import WrittenDecimal, json_text
 from waitbound.booking.parsing.json_input import json_value
 from waitbound.booking.parsing.limits import MAX_EVENT_BYTES
@@ -43,6 +43,14 @@ def notification_record(notification: Notification, settings: KafkaSettings) -> 
     id_ = f"{notification.plan_id}-{_digest(bytes([promises]) + key)[:16]}"
     event = envelope(settings, type_, id_, notification.revision) | {"data": notification}
     return Record(settings.notification_topic, key, to_json(event), STRUCTURED)
+
+
+def wait_update_record(update: WaitUpdate, settings: KafkaSettings) -> Record:
+    """A `wait-update`."""
+    id_ = _digest(to_json([update.resource, update.date, update.booking, update.number]))[:32]
+    event = envelope(settings, settings.event_type_wait_update, id_, update.revision)
+    value = to_json(event | {"data": update})
+    return Record(settings.notification_topic, update.booking.encode(), value, STRUCTURED)
 
 
 def day_record(source: SourceDay, revision: int, settings: KafkaSettings) -> Record:

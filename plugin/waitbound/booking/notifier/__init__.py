@@ -11,8 +11,7 @@ from waitbound.booking.parsing import clock
 from waitbound.booking.parsing.fields import plain_number
 from waitbound.booking.plan import Plan, Slot, Withdrawn, check_plan_id
 from waitbound.booking.policy import Policy
-from waitbound.booking.policy.templating import EXAMPLE, date_in, minutes_in, render, time_in
-from waitbound.booking.policy.wording import BUILT_IN
+from waitbound.booking.policy.templating import EXAMPLE, date_in, minutes_in, time_in
 from waitbound.booking.registry import adapter_named
 
 _Variables = dict[str, object]
@@ -78,7 +77,8 @@ def _appointment(notification: WaitGuarantee | Withdrawal, plan: Plan) -> dt.dat
 def message_for(slot: Slot, plan: Plan, policy: Policy) -> str:
     """The words of this slot's guarantee."""
     writer = _Writer(plan, policy)
-    return writer.text("guarantee", writer.language(slot), writer.slot_variables(slot))
+    settings = policy.for_resource(plan.resource).notifications
+    return settings.text("guarantee", writer.language(slot), writer.slot_variables(slot))
 
 
 class _Writer:
@@ -107,10 +107,9 @@ class _Writer:
             kind, start = "retimed" if voided.time_changed else "withdrawn", voided.booked_start
         else:
             kind, start = voided.reason, voided.told_start or voided.booked_start
-        if not self._settings.template(self.language(voided), kind):
-            # The language's other templates would say something false.
-            spoken = self._settings.template(self._site.language, kind)
-            voided = voided.model_copy(update={"language": self._site.language if spoken else "en"})
+        # Without this template, the language's others would say something false.
+        language = self._settings.language_with(kind, self.language(voided), self._site.language)
+        voided = voided.model_copy(update={"language": language})
         variables = self._variables(kind, voided, start) | {"time_changed": voided.time_changed}
         return Withdrawal(
             **self._fields(kind, voided, variables, start),
@@ -123,16 +122,6 @@ class _Writer:
         """The one asked for if it has templates, or else the site's."""
         asked = whom.language
         return asked if asked and self._settings.speaks(asked) else self._site.language
-
-    def text(self, name: str, language: str, variables: _Variables) -> str:
-        try:
-            text = render(self._settings.template(language, name) or "", variables)
-        except Exception:
-            # A site's template passed its check, but real values can still trip it. The patient
-            # must be told all the same.
-            text = ""
-        built_in = BUILT_IN.get(language.partition("-")[0], BUILT_IN["en"])
-        return text or render(built_in[name], variables)
 
     def slot_variables(self, slot: Slot) -> _Variables:
         language, promise = self.language(slot), plain_number(slot.guaranteed_max_wait_minutes)
@@ -181,7 +170,9 @@ class _Writer:
     ) -> dict[str, Any]:
         """What guarantees and withdrawals have in common."""
         plan, language = self._plan, self.language(whom)
-        subject, message = (self.text(name, language, variables) for name in ("subject", kind))
+        subject, message = (
+            self._settings.text(name, language, variables) for name in ("subject", kind)
+        )
         # After a rejection the appointment stands, so its entry is replaced and not cancelled.
         gone = kind in ("cancelled", "moved")
         entry = CalendarEntry(whom.booking, subject, message, start, end, gone)

@@ -1,5 +1,6 @@
 """The policy keys that say how patients are told."""
 
+from collections.abc import Mapping
 from typing import Annotated
 
 from pydantic import AfterValidator, Field
@@ -48,6 +49,8 @@ class Templates(Section):
     """The time has changed, and there is no promise. Optional in every language."""
     moved: _Template | None = None
     """The booking has left for another date or resource. Optional in every language."""
+    delayed: _Template | None = None
+    """On the day: the promise is likely to break. Optional in every language."""
 
 
 class NotificationPolicy(Section):
@@ -76,6 +79,23 @@ class NotificationPolicy(Section):
             if own := getattr(self.templates.get(tag), name, None):
                 return str(own)
         return BUILT_IN.get(base, {}).get(name)
+
+    def language_with(self, name: str, *languages: str) -> str:
+        """The first of these languages that has an optional template, or else English."""
+        return next((each for each in languages if self.template(each, name)), "en")
+
+    def text(self, name: str, language: str, variables: Mapping[str, object]) -> str:
+        """A template, filled in."""
+        from waitbound.booking.policy.templating import render
+
+        try:
+            text = render(self.template(language, name) or "", variables)
+        except Exception:
+            # A site's template passed its check, but real values can still trip it. The patient
+            # must be told all the same.
+            text = ""
+        built_in = BUILT_IN.get(language.partition("-")[0], BUILT_IN["en"])
+        return text or render(built_in[name], variables)
 
     def check(self, default_language: str) -> None:
         """Raise `ValueError` unless every message can be written in every language named."""

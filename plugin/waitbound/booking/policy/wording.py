@@ -42,6 +42,13 @@ BUILT_IN = {
             "rearranged, so what we promised about the wait no longer applies. Please go by the "
             "department's latest word on the time and place."
         ),
+        "delayed": (
+            "{% if repeated %}Our estimate has changed. {% else %}We are sorry: we are running "
+            "late, and you will probably wait longer than we promised. {% endif %}"
+            "We now expect your exam to begin at about {{ expected_time }}. "
+            "{% if arrived %}Please stay nearby, as it may be sooner."
+            "{% else %}It may be sooner, so please still be here at {{ time }}.{% endif %}"
+        ),
     },
     "de": {
         "subject": "{% if kind == 'cancelled' %}Abgesagt: {% endif %}Ihr Termin am {{ date }}",
@@ -81,6 +88,14 @@ BUILT_IN = {
             "Ihr Termin vom {{ date }}{% if time %} um {{ time }} Uhr{% endif %} wurde verlegt. "
             "Unsere Zusage zur Wartezeit gilt daher nicht mehr. Bitte richten Sie sich nach der "
             "neuesten Auskunft der Abteilung zu Zeit und Ort."
+        ),
+        "delayed": (
+            "{% if repeated %}Unsere Schätzung hat sich geändert. {% else %}Leider kommt es zu "
+            "Verzögerungen, und Sie warten wahrscheinlich länger als zugesagt. {% endif %}"
+            "Ihre Untersuchung beginnt voraussichtlich gegen {{ expected_time }} Uhr. "
+            "{% if arrived %}Bitte bleiben Sie in der Nähe, da es auch früher sein kann."
+            "{% else %}Es kann auch früher sein; bitte seien Sie daher wie geplant um {{ time }} "
+            "Uhr da.{% endif %}"
         ),
     },
 }

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from waitbound.booking.policy import Policy, look_up
 
@@ -49,7 +49,7 @@ class Visit:
     def no_later_than(self, moment: float) -> Self:
         """The visit with any later event put at this moment, for a sender whose clock is ahead."""
         names = ("arrived", "started", "finished", "no_show", "cancelled")
-        ahead = {name: moment for name in names if (getattr(self, name) or 0) > moment}
+        ahead: dict[str, Any] = {n: moment for n in names if (getattr(self, n) or 0) > moment}
         return replace(self, **ahead) if ahead else self
 
     @property

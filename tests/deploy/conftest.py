@@ -29,15 +29,17 @@ def everything(chart):
 
 @pytest.fixture
 def settings_from(monkeypatch):
-    """The service's settings under exactly these variables, all of which it must know."""
+    """Settings of these classes under exactly these variables, each of which one must know."""
 
-    def load(variables):
+    def load(variables, *classes):
+        classes = classes or [Settings]
         for name in [name for name in os.environ if name.startswith(PREFIX)]:
             monkeypatch.delenv(name)
         for name, value in variables.items():
             monkeypatch.setenv(name, value)
-        assert Settings.unknown_variables() == []
-        return Settings.load()
+        assert not set.intersection(*(set(each.unknown_variables()) for each in classes))
+        loaded = [each.load() for each in classes]
+        return loaded if len(loaded) > 1 else loaded[0]
 
     return load
 

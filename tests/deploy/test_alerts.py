@@ -14,19 +14,28 @@ HOUR = 60
 FRIDAY, SATURDAY = 24 * HOUR, 48 * HOUR
 
 
+def scraped(metric):
+    """With the labels that Prometheus adds."""
+    job = "waitbound-bridge" if "bridge" in metric else "waitbound"
+    return metric.replace("{", f'{{namespace="radiology", job="{job}", ')
+
+
 @pytest.fixture
 def assert_firing(chart):
     promtool = program("promtool")
 
-    def check(name, series, firing, **no_plan):
+    def check(name, series, firing, *, bridge=None, **no_plan):
         """`series` maps a metric and its labels to values; `firing`, minutes to a count."""
-        release = chart.everything(prometheusRule={"noPlan": {"resources": []} | no_plan})
+        release = chart.everything(
+            prometheusRule={"noPlan": {"resources": []} | no_plan},
+            bridge={"enabled": bridge is not None, "alerts": bridge or {}},
+        )
         rules = [alert for alert in release.alerts if alert["alert"] == name]
-        own = '{namespace="radiology", job="waitbound", '
+        assert rules
         test = {
             "interval": "1m",
             "input_series": [
-                {"series": metric.replace("{", own), "values": values}
+                {"series": scraped(metric), "values": values}
                 for metric, values in series.items()
             ],
             "promql_expr_test": [
@@ -85,7 +94,8 @@ def test_lag_fires_across_a_rebalance_but_not_for_a_burst(assert_firing):
     assert_firing("WaitboundLag", series, {35: 0, 65: 0, 75: 1})
 
 
-def offset(hours, minutes=72 * HOUR):
+def offset(hours, minutes=10):
+    """Short by default: the alerts remember it, and a long series makes promtool slow."""
     return {'waitbound_utc_offset_seconds{pod="a"}': f"{hours * 3600}+0x{minutes}"}
 
 
@@ -98,7 +108,7 @@ def plan(minute, resource="", lasting=24 * HOUR):
 def test_no_plan_fires_from_the_local_hour_until_local_midnight(assert_firing, hours):
     six, midnight = (18 - hours) * HOUR, (24 - hours) * HOUR
     firing = {six - 1: 0, six + 2: 1, midnight - 1: 1, midnight + 1: 0}
-    assert_firing("WaitboundNoPlan", offset(hours), firing)
+    assert_firing("WaitboundNoPlan", offset(hours, minutes=midnight + 1), firing)
 
 
 def test_a_plan_counts_after_its_pod_has_gone_but_not_on_the_next_day(assert_firing):
@@ -114,10 +124,66 @@ def test_a_late_plan_ends_the_alert(assert_firing):
 
 def test_no_plan_fires_with_every_pod_gone_but_not_on_a_day_off(assert_firing):
     firing = {FRIDAY + 18 * HOUR: 1, SATURDAY + 18 * HOUR: 0}
-    assert_firing("WaitboundNoPlan", offset(1, minutes=10), firing)
+    assert_firing("WaitboundNoPlan", offset(1), firing)
 
 
 def test_a_morning_deadline_counts_the_evening_before_for_each_resource(assert_firing):
     series = offset(1) | plan(21 * HOUR, "CT-1") | plan(10 * HOUR, "MR-1")
     firing = {FRIDAY + 7 * HOUR: 0, FRIDAY + 7 * HOUR + 15: 1}
     assert_firing("WaitboundNoPlan", series, firing, by="08:09", resources=["CT-1", "MR-1"])
+
+
+def test_bridge_down_fires_when_none_acts_but_not_for_a_handover(assert_firing):
+    series = {
+        'waitbound_bridge_acting{pod="a"}': "1x10 stale",
+        'waitbound_bridge_acting{pod="b"}': "0x12 1x10 0x20",
+    }
+    assert_firing("WaitboundBridgeDown", series, {12: 0, 20: 0, 27: 0, 30: 1}, bridge={})
+
+
+def test_a_crash_loop_of_the_bridge_fires_once(assert_firing):
+    series = {'process_start_time_seconds{pod="bridge"}': "1x9 2x4 3x4 4x9"}
+    assert_firing("WaitboundRestarting", series, {12: 0, 25: 1}, bridge={})
+
+
+@pytest.mark.parametrize(
+    ("alert", "metric", "values", "minutes"),
+    [
+        ("WaitboundDayNotClosed", "close_overdue", {}, 15),
+        ("WaitboundDayNotClosed", "close_overdue", {"notClosedMinutes": 5}, 5),
+        ("WaitboundPlanNotApplied", "unsettled", {}, 30),
+    ],
+)
+def test_a_day_that_waits_fires_for_its_own_resource_until_it_is_done(
+    assert_firing, alert, metric, values, minutes
+):
+    metric = f"waitbound_bridge_{metric}_seconds"
+    series = {
+        f'{metric}{{pod="acting", resource="CT-1"}}': "0+60x40 0x10",
+        f'{metric}{{pod="acting", resource="MR-1"}}': "0+60x3 0x47",
+        f'{metric}{{pod="standby", resource="CT-1"}}': "0x50",
+    }
+    assert_firing(alert, series, {minutes: 0, minutes + 1: 1, 40: 1, 41: 0}, bridge=values)
+
+
+def test_a_move_with_no_verdict_fires_at_once_and_across_a_restart(assert_firing):
+    series = {
+        'waitbound_bridge_unknown_moves{pod="a", resource="CT-1"}': "0x9 1x5 stale",
+        'waitbound_bridge_unknown_moves{pod="b", resource="CT-1"}': "_x17 0 1x5 0x20",
+    }
+    assert_firing("WaitboundMoveUnknown", series, {9: 0, 10: 1, 17: 1, 23: 1, 30: 0}, bridge={})
+
+
+def heard_until(minute, lasting=72 * HOUR):
+    values = f"0+60x{minute} {minute * 60}x{lasting}"
+    return {'waitbound_bridge_ris_last_heard_timestamp_seconds{pod="a"}': values}
+
+
+def test_a_feed_that_stops_fires_an_hour_later_until_work_ends(assert_firing):
+    firing = {10 * HOUR: 0, 10 * HOUR + 2: 1, 15 * HOUR - 1: 1, 15 * HOUR: 0}
+    assert_firing("WaitboundFeedSilent", offset(1) | heard_until(9 * HOUR), firing, bridge={})
+
+
+def test_silence_at_night_or_on_a_day_off_does_not_count(assert_firing):
+    firing = {FRIDAY + 8 * HOUR - 1: 0, FRIDAY + 8 * HOUR: 1, SATURDAY + 10 * HOUR: 0}
+    assert_firing("WaitboundFeedSilent", offset(1) | heard_until(15 * HOUR), firing, bridge={})

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.chart import EVERYTHING, RefusedError
+from tests.support.chart import BRIDGE_POLICY, EVERYTHING, EXAMPLES, RefusedError
 from tests.support.kafka.waiting import until
 from tests.support.kubernetes.cluster import Cluster, Namespace
 
@@ -68,11 +68,33 @@ def test_the_cluster_refuses_a_plain_pod_and_a_misspelt_custom_resource(cluster,
 
 def test_everything_installs_and_uninstalling_leaves_only_the_data(namespace):
     namespace.upgrade("--values", EVERYTHING)
-    wait_for_pods(namespace, "serve")
-    assert len({found["kind"] for found in namespace.get(KINDS)}) == len(KINDS.split(",")) - 1
+    wait_for_pods(namespace, "serve", "bridge")
+    assert len({found["kind"] for found in namespace.get(KINDS)}) == len(KINDS.split(","))
     namespace.helm("uninstall", "waitbound")
-    kept = ["KafkaTopic"] * 3
+    kept = ["KafkaTopic"] * 3 + ["PersistentVolumeClaim"]
     until(lambda: [found["kind"] for found in namespace.get(KINDS)] == kept, "the rest to go")
+    [claim] = namespace.get("persistentvolumeclaims")
+    assert "deletionTimestamp" not in claim["metadata"]
+    namespace.upgrade("--values", EVERYTHING)
+    [again] = namespace.get("persistentvolumeclaims")
+    assert again["metadata"]["uid"] == claim["metadata"]["uid"]
+
+
+def test_the_first_chart_gains_each_kind_of_bridge_and_loses_it_again(namespace):
+    namespace.upgrade(chart=FIRST_CHART)
+    examples = sorted(EXAMPLES.glob("bridge-*.yaml"))
+    assert len(examples) == 3
+    for example in examples:
+        namespace.upgrade("--values", example, policy=BRIDGE_POLICY)
+        ris = {"name": "WAITBOUND_RIS", "value": example.stem.removeprefix("bridge-")}
+        until(
+            lambda ris=ris: any(
+                ris in pod["spec"]["containers"][0]["env"] for pod in namespace.get("pods")
+            ),
+            f"a pod with {ris}",
+        )
+    namespace.upgrade(bridge={"enabled": False})
+    wait_for_pods(namespace, "serve")
 
 
 @pytest.mark.parametrize("server_side", ["true", "false"], ids=["as-helm-4", "as-helm-3"])

@@ -81,7 +81,8 @@ def test_keda_watches_the_services_group_from_the_earliest_offset_and_keeps_one_
 
 
 def test_the_user_has_no_right_beyond_its_three_topics_and_its_group(chart):
-    user = chart.everything(strimzi={"user": {"readDeadLetters": False}}).one("KafkaUser")
+    values = {"strimzi": {"user": {"readDeadLetters": False}}, "bridge": {"enabled": False}}
+    user = chart.everything(**values).one("KafkaUser")
     acls = user["spec"]["authorization"]["acls"]
     assert user["apiVersion"] == "kafka.strimzi.io/v1"
     assert {acl["resource"]["patternType"] for acl in acls} == {"literal"}

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tests.support.chart import CHART, EVERYTHING, RefusedError
+from tests.support.chart import CHART, EVERYTHING, RefusedError, Release
 from waitbound.service.settings import Settings
 
 CUSTOM_KINDS = {
@@ -53,12 +53,16 @@ def test_the_validator_refuses_a_misspelt_field(chart, default):
 
 def test_the_defaults_need_no_operator_and_everything_on_renders_each_option(default, everything):
     plain = {"ConfigMap", "Deployment", "Service", "ServiceAccount"}
-    optional = CUSTOM_KINDS | {"NetworkPolicy", "PodDisruptionBudget"}
+    optional = CUSTOM_KINDS | {"NetworkPolicy", "PersistentVolumeClaim", "PodDisruptionBudget"}
     assert {found["kind"] for found in default.objects} == plain
     assert {found["kind"] for found in everything.objects} == plain | optional
 
 
-def test_the_pod_meets_the_restricted_standard_with_a_read_only_root_and_no_token(release):
+@pytest.mark.parametrize("command", ["serve", "bridge"])
+def test_the_pod_meets_the_restricted_standard_with_a_read_only_root_and_no_token(
+    everything, command
+):
+    release = Release(everything.text, command)
     pod, context = release.pod, release.pod["securityContext"]
     assert release.container["securityContext"] == {
         "allowPrivilegeEscalation": False,
@@ -69,7 +73,8 @@ def test_the_pod_meets_the_restricted_standard_with_a_read_only_root_and_no_toke
     assert context["runAsUser"] > 0
     assert context["seccompProfile"] == {"type": "RuntimeDefault"}
     assert not {"hostNetwork", "hostPID", "hostIPC", "initContainers"} & pod.keys()
-    assert all(set(v) <= {"name", "configMap", "projected", "emptyDir"} for v in pod["volumes"])
+    allowed = {"name", "configMap", "projected", "emptyDir", "persistentVolumeClaim"}
+    assert all(set(volume) <= allowed for volume in pod["volumes"])
     assert all("hostPort" not in port for port in release.container["ports"])
     assert pod["automountServiceAccountToken"] is False
     assert pod["enableServiceLinks"] is False
@@ -107,13 +112,16 @@ def test_any_release_name_gives_valid_names_that_no_other_release_has(chart):
         names.append(release.one("Service")["metadata"]["name"])
         assert re.fullmatch(r"[a-z][-a-z0-9]*[a-z0-9]", names[-1])
         assert len(f"keda-hpa-{names[-1]}") <= 63
+        assert all(len(service["metadata"]["name"]) <= 63 for service in release.all("Service"))
         assert all(isinstance(v, str) for v in release.template["metadata"]["labels"].values())
     assert len(set(names)) == len(releases)
 
 
-def test_every_selector_finds_the_pods_whatever_labels_are_added(chart):
+@pytest.mark.parametrize("commands", [("serve", "bridge"), ("bridge", "serve")])
+def test_every_selector_finds_only_its_own_pods_whatever_labels_are_added(chart, commands):
     labels = {"app.kubernetes.io/name": "ris", "app.kubernetes.io/instance": "ris"}
-    release = chart.everything(podLabels=labels, commonLabels=labels)
+    text = chart.everything(podLabels=labels, commonLabels=labels).text
+    release, other = (Release(text, command) for command in commands)
     service = release.one("Service")
     for selector in (
         release.one("Deployment")["spec"]["selector"]["matchLabels"],
@@ -121,7 +129,7 @@ def test_every_selector_finds_the_pods_whatever_labels_are_added(chart):
         release.one("NetworkPolicy")["spec"]["podSelector"]["matchLabels"],
         service["spec"]["selector"],
     ):
-        assert selector
+        assert not selector.items() <= other.template["metadata"]["labels"].items()
         assert selector.items() <= release.template["metadata"]["labels"].items()
     monitor = release.one("ServiceMonitor")["spec"]
     assert monitor["selector"]["matchLabels"].items() <= service["metadata"]["labels"].items()

@@ -9,6 +9,7 @@ import pytest
 from tests.support.chart import CHART, RefusedError
 from tests.support.environment import ROOT
 from waitbound.booking.policy import Policy
+from waitbound.bridge.metrics import BridgeMetrics
 from waitbound.service.metrics import Metrics
 
 DASHBOARD = json.loads((CHART / "dashboards/waitbound.json").read_text())
@@ -18,11 +19,18 @@ TARGET_LABELS = {"namespace", "job", "pod"}
 
 @pytest.fixture(scope="module")
 def samples():
-    """What a replica exports once it has planned a day."""
+    """What each job exports once it has dealt with a day."""
     metrics = Metrics(Policy(timezone="Europe/Berlin", resources={"CT-1": {}, "MR-1": {}}))
     metrics.lag.labels("0").set(0)
     metrics.solve_seconds.labels("rule").observe(0)
-    return [sample for family in metrics.registry.collect() for sample in family.samples]
+    bridge = BridgeMetrics("apply")
+    for gauge in (bridge.close_overdue, bridge.unsettled, bridge.unknown_moves):
+        gauge.labels("CT-1").set(0)
+    return {
+        job: [sample for family in each.registry.collect() for sample in family.samples]
+        for jobs, each in [("waitbound $job", metrics), ("waitbound-bridge $bridge", bridge)]
+        for job in jobs.split()
+    }
 
 
 def selectors(node):
@@ -40,10 +48,10 @@ def assert_exported(query, samples):
     for selector in found:
         wanted = {matcher.name: matcher.value for matcher in selector.matchers.matchers}
         assert wanted.pop("namespace")
-        assert wanted.pop("job")
+        exported = samples[wanted.pop("job")]
         matching = [
             sample.labels
-            for sample in samples
+            for sample in exported
             if sample.name == selector.name and wanted.items() <= sample.labels.items()
         ]
         assert matching or selector.name == "up", selector
@@ -58,7 +66,7 @@ def test_every_alert_asks_for_metrics_and_labels_that_exist(everything, samples)
 
 def test_every_panel_asks_for_metrics_and_labels_that_exist(samples):
     for panel in DASHBOARD["panels"]:
-        for target in panel["targets"]:
+        for target in panel.get("targets", []):
             assert_exported(re.sub(r"\$__(range|interval)", "1h", target["expr"]), samples)
 
 
@@ -81,6 +89,17 @@ def test_any_alert_can_be_left_out(chart, everything):
         assert {alert["alert"] for alert in alerts} == set(names) - set(left_out)
 
 
+@pytest.mark.parametrize(
+    ("ris", "present", "absent"),
+    [("hl7v2", "FeedSilent", "NoPlan"), ("none", "NoPlan", "FeedSilent")],
+)
+def test_the_alerts_follow_who_closes_the_days(chart, ris, present, absent):
+    release = chart.everything(bridge={"ris": ris}, prometheusRule={"noPlan": {"resources": []}})
+    names = {alert["alert"].removeprefix("Waitbound") for alert in release.alerts}
+    assert present in names
+    assert absent not in names
+
+
 def test_the_no_plan_alert_states_its_time_zone(everything):
     summaries = [alert["annotations"]["summary"] for alert in everything.alerts]
     assert "No plan for CT-1 by 18:00 Europe/Berlin." in summaries
@@ -95,4 +114,4 @@ def test_the_no_plan_alert_states_its_time_zone(everything):
 )
 def test_a_no_plan_alert_that_would_never_or_always_fire_is_refused(chart, setting, message):
     with pytest.raises(RefusedError, match=message):
-        chart.everything("--set", setting)
+        chart.everything("--set", setting, bridge={"enabled": False})

@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import re
 import shutil
 import subprocess
 
@@ -11,7 +12,9 @@ import yaml
 from tests.support.environment import CACHE, ROOT, unavailable
 
 CHART = ROOT / "deploy/helm/waitbound"
+EXAMPLES = ROOT / "deploy/examples"
 EVERYTHING = CHART / "ci/everything-values.yaml"
+BRIDGE_POLICY = {"timezone": "Europe/Berlin", "notify": "on_accept", "resources": {"CT-1": {}}}
 
 
 def program(name):
@@ -51,29 +54,48 @@ class Chart:
 
 
 class Release:
-    def __init__(self, text):
+    """The rendered objects, seen from the pod that runs one command."""
+
+    def __init__(self, text, command="serve"):
         self.text = text
         self.objects = [found for found in yaml.load_all(text, yaml.CSafeLoader) if found]
-        self.template = self.one("Deployment")["spec"]["template"]
+        [deployment] = [
+            found
+            for found in self.all("Deployment")
+            if found["spec"]["template"]["spec"]["containers"][0]["args"] == [command]
+        ]
+        self.name, self.template = deployment["metadata"]["name"], deployment["spec"]["template"]
         self.pod = self.template["spec"]
         [self.container] = self.pod["containers"]
+
+    @property
+    def bridge(self):
+        return Release(self.text, "bridge")
 
     def all(self, kind):
         return [found for found in self.objects if found["kind"] == kind]
 
     def one(self, kind, name=None):
+        """The object with this name. Without a name: the only one, or else this pod's own."""
+        if name is None and len(self.all(kind)) > 1:
+            name = self.name
         [found] = [o for o in self.all(kind) if name in (None, o["metadata"]["name"])]
         return found
 
     def environment(self, pod_ip="127.0.0.1"):
         """The variables as the kubelet resolves them."""
-        fields = {"status.podIP": pod_ip}
-        return {
-            variable["name"]: variable["value"].replace("$$", "$")
-            if "value" in variable
-            else fields[variable["valueFrom"]["fieldRef"]["fieldPath"]]
-            for variable in self.container["env"]
-        }
+        fields, resolved = {"status.podIP": pod_ip}, {}
+
+        def expand(found):
+            return resolved.get(found[1], found[0]) if found[1] else "$"
+
+        for variable in self.container["env"]:
+            resolved[variable["name"]] = (
+                re.sub(r"\$\$|\$\((\w+)\)", expand, variable["value"])
+                if "value" in variable
+                else fields[variable["valueFrom"]["fieldRef"]["fieldPath"]]
+            )
+        return resolved
 
     def mounts(self):
         """The volume at each path."""

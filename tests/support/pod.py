@@ -21,7 +21,9 @@ from tests.support.environment import ROOT, unavailable
 from tests.support.kafka.waiting import until
 
 AS_ROOT = os.geteuid() == 0
-IMAGE = ["/usr", "/bin", "/lib", "/lib64", sys.base_prefix, sys.prefix, ROOT]
+PACKAGES = Path(psutil.__file__).resolve().parents[1]
+"""Outside `sys.prefix` where one environment borrows another's packages."""
+IMAGE = ["/usr", "/bin", "/lib", "/lib64", sys.base_prefix, sys.prefix, PACKAGES, ROOT]
 
 
 class Pod:

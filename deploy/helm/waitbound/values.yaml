@@ -188,7 +188,8 @@ prometheusRule:
   lag:
     records: 0
     for: 30m
-  # Fires from `by` until midnight, while no plan is newer than `withinHours` before `by`.
+  # Fires from `by` until midnight, while no plan is newer than `withinHours` before `by`. While
+  # the bridge closes the days, its own alerts take this one's place, unless you list `resources`.
   noPlan:
     # On the clock of the policy's `timezone`, daylight saving included.
     by: "18:00"
@@ -234,14 +235,130 @@ strimzi:
     booking: {create: false, partitions: 6, retentionDays: 7, config: {}}
     notifications: {create: true, partitions: 6, retentionDays: 7, config: {}}
     deadLetter: {create: true, partitions: 1, retentionDays: 14, config: {}}
-  # A user named as the release, with only the rights that the service needs. It turns TLS on,
-  # with trust from the Secret <cluster>-cluster-ca-cert.
+  # A user named as the release, with only the rights that the planner and the bridge need. It
+  # turns TLS on, with trust from the Secret <cluster>-cluster-ca-cert.
   user:
     enabled: false
     # scram-sha-512 or tls, as the listener in kafka.bootstrapServers expects.
     authentication: scram-sha-512
     # Lets `waitbound dead-letters` run in the pods. The service itself never reads that topic.
     readDeadLetters: true
+
+# `waitbound bridge` closes the RIS's days, applies their plans and serves the board. It has a
+# Deployment of its own, and shares the image, the policy, Kafka and the pods' placement with the
+# planner. The policy must name its `resources`, and have `notify: on_accept`.
+bridge:
+  enabled: false
+  # fhir, hl7v2, folder, none (the site emits its own events), or a connector of your own.
+  ris: ""
+  # shadow tells nobody, promise tells patients what holds as booked, and apply also moves bookings.
+  mode: shadow
+  # kafka.groupId with -bridge added, if empty.
+  groupId: ""
+  # How long after its date a day's patient data is kept.
+  retentionDays: 30
+  # One acts, and the others stand by. More than 1 needs PostgreSQL.
+  replicaCount: 1
+  resources:
+    requests: {cpu: 250m, memory: 400Mi}
+    limits: {memory: 1Gi}
+
+  database:
+    # postgresql://USER@HOST/DATABASE?sslmode=verify-full, with no password. SQLite, if empty.
+    url: ""
+    password: {existingSecret: "", key: password}
+    # The PEM certificates that the server's must chain to.
+    ca: {existingSecret: "", key: ca.crt}
+    # For SQLite, which needs a block device and not a network share. It is kept on uninstall.
+    volume:
+      # The chart makes a claim, if empty.
+      existingClaim: ""
+      size: 2Gi
+      # The cluster's default, if empty.
+      storageClassName: ""
+
+  # For `ris: fhir`.
+  fhir:
+    url: ""
+    # none, bearer, client_credentials (OAuth 2) or smart (SMART Backend Services).
+    auth: none
+    # The bearer token, the client's secret, or the private key that signs for smart.
+    credential: {existingSecret: "", key: credential}
+    # For client_credentials and smart.
+    tokenUrl: ""
+    clientId: ""
+    scope: ""
+    # For smart: the kid under which the server knows the public key.
+    keyId: ""
+    # Lets credentials travel without TLS, as inside a service mesh.
+    allowHttp: false
+    # As under kafka.tls.
+    tls:
+      ca: {existingSecret: "", key: ca.crt}
+      client: {existingSecret: "", certificateKey: tls.crt, privateKeyKey: tls.key, passwordKey: ""}
+
+  # For `ris: hl7v2`. The listener needs allowedSenders or tls.ca, or both.
+  mllp:
+    port: 2575
+    # Addresses or networks, as the pod sees them.
+    allowedSenders: []
+    tls:
+      # The listener's certificate, which turns TLS on.
+      server: {existingSecret: "", certificateKey: tls.crt, privateKeyKey: tls.key, passwordKey: ""}
+      # Senders must show a certificate that chains to this, and that has one of clientNames, if any.
+      ca: {existingSecret: "", key: ca.crt}
+      clientNames: []
+    service:
+      # LoadBalancer or NodePort, for a sender outside the cluster. Both keep the sender's address.
+      type: ClusterIP
+      # Such as the one that makes your load balancer internal.
+      annotations: {}
+    send:
+      # The host:port that takes moves. `mode: apply` needs it.
+      address: ""
+      # As under kafka.tls.
+      tls:
+        enabled: false
+        ca: {existingSecret: "", key: ca.crt}
+        client: {existingSecret: "", certificateKey: tls.crt, privateKeyKey: tls.key, passwordKey: ""}
+
+  # For `ris: folder`: the volume that the RIS exports to. It is mounted read-only, and its files
+  # must be readable by podSecurityContext's user or group.
+  folder:
+    existingClaim: ""
+    subPath: ""
+
+  # Under networkPolicy.enabled, what the bridge may reach besides DNS and the brokers, and who may
+  # reach it besides Prometheus.
+  networkPolicy:
+    # The FHIR server and its token endpoint, or the receiver of moves. The ports are those of
+    # their addresses, if empty. Behind a Service, list the pods' own ports.
+    ris: {to: [], ports: []}
+    database: {to: [], ports: []}
+    # mllp.allowedSenders, if empty.
+    mllp: {from: []}
+    # Your ingress controller or single-sign-on proxy.
+    board: {from: []}
+
+  # Under prometheusRule.enabled.
+  alerts:
+    # As prometheusRule.selector, for the bridge's pods.
+    selector: ""
+    # How long a day may be due to close, and how long a closed one may wait for its patients to be told.
+    notClosedMinutes: 15
+    notAppliedMinutes: 30
+    # How long the RIS may be silent in working hours, on the clock of the policy's `timezone`.
+    silentFeed:
+      minutes: 60
+      from: "08:00"
+      until: "16:00"
+      days: [Mon, Tue, Wed, Thu, Fri]
+
+  # Any other setting, such as WAITBOUND_FHIR_SEARCH. The top-level extraEnv is the planner's alone.
+  extraEnv: []
+  # Secrets for a connector of your own, as [{name: WAITBOUND_MY_TOKEN_FILE, existingSecret: ..., key: ...}].
+  # Each is mounted as a file, and the variable holds its path.
+  extraSecretFiles: []
 
 nameOverride: ""
 fullnameOverride: ""
@@ -250,7 +367,7 @@ commonLabels: {}
 podLabels: {}
 podAnnotations: {}
 deploymentAnnotations: {}
-# Further variables, as in a container. None may repeat one that the chart sets.
+# Further variables for the planner, as in a container. None may repeat one that the chart sets.
 extraEnv: []
 
 # The PriorityClass must exist. Without it no pod is made, and only `helm --wait` notices.

@@ -10,6 +10,7 @@ policy:
   max_move_minutes: null
   max_earlier_minutes: 0
   when_infeasible: relax
+  notify: on_accept
   resources:
     CT-1: {time_limit_seconds: 45}
     MR-1: {opens: "07:00"}
@@ -35,6 +36,21 @@ strimzi:
     enabled: true
     booking: {create: true}
   user: {enabled: true}
+bridge:
+  enabled: true
+  ris: hl7v2
+  mode: apply
+  mllp:
+    allowedSenders: [198.51.100.7]
+    tls:
+      server: {existingSecret: mllp-listener}
+    service:
+      type: LoadBalancer
+      annotations: {example.org/internal: "true"}
+    send: {address: "engine.hospital.example:2576"}
+  networkPolicy:
+    ris:
+      to: [{ipBlock: {cidr: 198.51.100.7/32}}]
 serviceAccount:
   annotations: {example.org/owner: radiology-it}
 commonLabels: {app.kubernetes.io/part-of: ris}

@@ -18,31 +18,43 @@ or increase({{ $counter }}[{{ $window }}])
 {{- end -}}
 
 {{/*
-Takes the root and a resource, or "" for any. PromQL knows only UTC, so the service exports the
-offset of the policy's time zone. Both gauges are read from history too, which outlives the pods.
+The site's clock, in seconds. PromQL knows only UTC, so the service exports the offset of the
+policy's time zone. It is read from history too, which outlives the pods.
 */}}
+{{- define "waitbound.localTime" -}}
+{{- $offset := printf "waitbound_utc_offset_seconds{%s}" (include "waitbound.matchers" .) -}}
+(time() + (max({{ $offset }}) or max(last_over_time({{ $offset }}[7d]))))
+{{- end -}}
+
+{{/* HH:MM in seconds. It uses float64, since the other conversions read 08 as octal. */}}
+{{- define "waitbound.secondOfDay" -}}
+{{- addf (mulf (substr 0 2 . | float64) 3600) (mulf (substr 3 5 . | float64) 60) | int64 -}}
+{{- end -}}
+
+{{/* Takes the site's clock and names of days. Gives the clauses that rule out the other days. */}}
+{{- define "waitbound.onlyOn" -}}
+{{- range $number, $day := list "Sun" "Mon" "Tue" "Wed" "Thu" "Fri" "Sat" }}
+{{- if not (has $day (last $)) }}
+unless day_of_week({{ first $ }}) == {{ $number }}
+{{- end }}
+{{- end }}
+{{- end -}}
+
+{{/* Takes the root and a resource, or "" for any. A plan counts after its pod has gone. */}}
 {{- define "waitbound.noPlan" -}}
 {{- $root := first . -}}
 {{- $rule := $root.Values.prometheusRule.noPlan -}}
-{{- $own := include "waitbound.matchers" $root -}}
-{{- $plans := $own -}}
-{{- with last . }}{{ $plans = printf "%s, resource=%q" $own . }}{{ end -}}
-{{- $offset := printf "waitbound_utc_offset_seconds{%s}" $own -}}
-{{- $local := printf "(time() + (max(%s) or max(last_over_time(%s[7d]))))" $offset $offset -}}
-{{- /* float64, since the other conversions read 08 as octal. */ -}}
-{{- $by := addf (mulf (substr 0 2 $rule.by | float64) 3600) (mulf (substr 3 5 $rule.by | float64) 60) | int64 -}}
-{{- $numbers := dict "Sun" 0 "Mon" 1 "Tue" 2 "Wed" 3 "Thu" 4 "Fri" 5 "Sat" 6 -}}
+{{- $plans := include "waitbound.matchers" $root -}}
+{{- with last . }}{{ $plans = printf "%s, resource=%q" $plans . }}{{ end -}}
+{{- $local := include "waitbound.localTime" $root -}}
+{{- $by := include "waitbound.secondOfDay" $rule.by -}}
 {{ $local }} % 86400 - {{ $by }} >= 0
-{{- range $day, $number := $numbers }}
-{{- if not (has $day $rule.days) }}
-unless day_of_week({{ $local }}) == {{ $number }}
-{{- end }}
-{{- end }}
+{{- include "waitbound.onlyOn" (list $local $rule.days) }}
 unless time() - max(max_over_time(waitbound_last_plan_timestamp_seconds{ {{- $plans -}} }[{{ add $rule.withinHours 24 }}h]))
   <= {{ $local }} % 86400 - {{ $by }} + {{ int64 $rule.withinHours }} * 3600
 {{- end -}}
 
-{{/* Every alert. The PrometheusRule adds the labels and links that they share. */}}
+{{/* The alerts of `serve`. The PrometheusRule adds the labels and links that they share. */}}
 {{- define "waitbound.alerts" -}}
 {{- $rules := .Values.prometheusRule -}}
 {{- $own := include "waitbound.matchers" . -}}
@@ -89,7 +101,9 @@ unless time() - max(max_over_time(waitbound_last_plan_timestamp_seconds{ {{- $pl
   labels: {severity: warning}
   annotations:
     summary: 'Partition {{ "{{ $labels.partition }}" }} has not been worked off for {{ $rules.lag.for }}.'
-{{- if not (has "WaitboundNoPlan" $rules.disabled) }}
+{{- /* A bridge closes Monday on Sunday and an empty Saturday never, and has alerts of its own. */}}
+{{- $bridgeCloses := and (.Values.bridge).enabled (ne .Values.bridge.ris "none") (not $rules.noPlan.resources) }}
+{{- if not (or $bridgeCloses (has "WaitboundNoPlan" $rules.disabled)) }}
 {{- $policy := include "waitbound.policy" . | fromJson }}
 {{- $zone := required "the alert WaitboundNoPlan needs a general timezone in the policy: set one, or list the alert in prometheusRule.disabled" $policy.timezone }}
 {{- range $resource := $rules.noPlan.resources | default (list "") }}

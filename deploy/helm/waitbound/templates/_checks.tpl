@@ -16,14 +16,6 @@ so that `helm lint` and `helm template --show-only` meet the checks too.
 {{- with include "waitbound.workerMemory" . -}}
   {{- if lt (int64 .) 320 }}{{ fail "resources.limits.memory must be at least 512Mi" }}{{ end -}}
 {{- end -}}
-{{- range include "waitbound.environment" . | fromYamlArray -}}
-  {{- $name := .name -}}
-  {{- range $.Values.extraEnv -}}
-    {{- if eq (upper .name) $name -}}
-      {{- fail (printf "extraEnv repeats %s, which the chart sets from its own values" $name) -}}
-    {{- end -}}
-  {{- end -}}
-{{- end -}}
 {{- end -}}
 
 {{/* Both least values follow plugin/waitbound/service/settings.py. */}}

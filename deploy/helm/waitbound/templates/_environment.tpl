@@ -8,8 +8,8 @@
 {{- end -}}
 {{- end -}}
 
-{{/* The service's settings, without the prefix WAITBOUND_. Helm prints a large float as 1e+06. */}}
-{{- define "waitbound.settings" -}}
+{{/* Both processes' settings, without the prefix WAITBOUND_. Helm prints a large float as 1e+06. */}}
+{{- define "waitbound.sharedSettings" -}}
 {{- $kafka := .Values.kafka -}}
 {{- $security := include "waitbound.security" . | fromJson -}}
 POLICY: /etc/waitbound/policy/policy.yaml
@@ -35,12 +35,17 @@ BOOKING_TOPIC: {{ quote $kafka.topics.booking }}
 NOTIFICATION_TOPIC: {{ quote $kafka.topics.notifications }}
 DEAD_LETTER_TOPIC: {{ quote $kafka.topics.deadLetter }}
 PUBLISH_TIMEOUT_SECONDS: "{{ int64 $kafka.publishTimeoutSeconds }}"
-UNTYPED_RECORDS: {{ .Values.events.untypedRecords }}
-NOTIFY_PAST: "{{ .Values.notifyPast | default false }}"
 EVENT_SOURCE: {{ quote .Values.events.source }}
 {{- range $event, $type := .Values.events.types }}
 EVENT_TYPE_{{ upper $event }}: {{ quote $type }}
 {{- end }}
+{{- end -}}
+
+{{/* The settings of `serve`. */}}
+{{- define "waitbound.settings" -}}
+{{ include "waitbound.sharedSettings" . }}
+UNTYPED_RECORDS: {{ .Values.events.untypedRecords }}
+NOTIFY_PAST: "{{ .Values.notifyPast | default false }}"
 WORKER_MARGIN_SECONDS: "{{ int64 .Values.worker.marginSeconds }}"
 WORKER_ATTEMPTS: "{{ int64 .Values.worker.attempts }}"
 {{- with include "waitbound.workerMemory" . }}
@@ -48,20 +53,39 @@ WORKER_MEMORY_MIB: {{ quote . }}
 {{- end }}
 {{- end -}}
 
-{{/* The container's variables, but for `extraEnv`. */}}
+{{/* Takes a scope and settings. Gives the container's variables, but for the scope's `extraEnv`. */}}
 {{- define "waitbound.environment" -}}
-- name: WAITBOUND_HTTP_HOST
-  valueFrom:
-    fieldRef:
-      fieldPath: status.podIP
-{{- range $name, $value := include "waitbound.settings" . | fromYaml }}
-- name: WAITBOUND_{{ $name }}
-  {{- /* Kubernetes expands $(NAME) in a value, and reads $$ as $. */}}
-  value: {{ replace "$" "$$" $value | quote }}
-{{- end }}
-{{- /* BLAS would start a thread for each of the node's cores, whatever the pod's share. */}}
-- name: OMP_NUM_THREADS
-  value: "1"
-- name: OPENBLAS_NUM_THREADS
-  value: "1"
+{{- $variables := list (dict "name" "WAITBOUND_HTTP_HOST" "valueFrom" (dict "fieldRef" (dict "fieldPath" "status.podIP"))) -}}
+{{- range $name, $value := last . | fromYaml -}}
+  {{- /* Kubernetes expands $(NAME) in a value, and reads $$ as $. */ -}}
+  {{- $value = replace "$" "$$" $value -}}
+  {{- if eq $name "MLLP_LISTEN" }}{{ $value = printf "[$(WAITBOUND_HTTP_HOST)]%s" $value }}{{ end -}}
+  {{- $variables = append $variables (dict "name" (printf "WAITBOUND_%s" $name) "value" $value) -}}
+{{- end -}}
+{{- /* BLAS would start a thread for each of the node's cores, whatever the pod's share. */ -}}
+{{- range list "OMP_NUM_THREADS" "OPENBLAS_NUM_THREADS" -}}
+  {{- $variables = append $variables (dict "name" . "value" "1") -}}
+{{- end -}}
+{{- range $extra := (first .).Values.extraEnv -}}
+  {{- range $variables -}}
+    {{- if eq (upper $extra.name) .name -}}
+      {{- fail (printf "extraEnv repeats %s, which the chart sets from its own values" .name) -}}
+    {{- end -}}
+  {{- end -}}
+{{- end -}}
+{{- toYaml $variables -}}
+{{- end -}}
+
+{{/*
+Takes rows of: a Secret, its key, the file in the pod, the setting that names that file, and
+optionally KEDA's parameter for it. Gives a map for each row that has both a Secret and a key.
+*/}}
+{{- define "waitbound.secretFiles" -}}
+{{- $files := list -}}
+{{- range . -}}
+{{- if and (index . 0) (index . 1) -}}
+{{- $files = append $files (dict "secret" (index . 0) "key" (index . 1) "file" (index . 2) "setting" (index . 3) "keda" (slice . 4 | first)) -}}
+{{- end -}}
+{{- end -}}
+{{- toJson $files -}}
 {{- end -}}

@@ -20,28 +20,19 @@
 {{- toJson (dict "tls" $tls "sasl" $sasl) -}}
 {{- end -}}
 
-{{/*
-Each credential: its Secret and key, its file in the pod, the setting that names that file, and
-KEDA's parameter for it. The volume, the environment and KEDA all come from this one list.
-*/}}
+{{/* Kafka's credentials. The volume, the environment and KEDA all come from this one list. */}}
 {{- define "waitbound.credentials" -}}
 {{- $security := include "waitbound.security" . | fromJson -}}
 {{- $ca := $security.tls.ca -}}
 {{- $client := $security.tls.client -}}
 {{- $sasl := $security.sasl -}}
-{{- $credentials := list -}}
-{{- range list
+{{- include "waitbound.secretFiles" (list
   (list $ca.existingSecret $ca.key "ca.crt" "KAFKA_CA_FILE" "ca")
   (list $client.existingSecret $client.certificateKey "client.crt" "KAFKA_CERT_FILE" "cert")
   (list $client.existingSecret $client.privateKeyKey "client.key" "KAFKA_KEY_FILE" "key")
   (list $client.existingSecret $client.passwordKey "key-password" "KAFKA_KEY_PASSWORD_FILE" "keyPassword")
   (list $sasl.existingSecret (ternary $sasl.usernameKey "" (empty $sasl.username)) "username" "KAFKA_SASL_USERNAME_FILE" "username")
-  (list $sasl.existingSecret $sasl.passwordKey "password" "KAFKA_SASL_PASSWORD_FILE" "password") -}}
-{{- if and (index . 0) (index . 1) -}}
-{{- $credentials = append $credentials (dict "secret" (index . 0) "key" (index . 1) "file" (index . 2) "setting" (index . 3) "keda" (index . 4)) -}}
-{{- end -}}
-{{- end -}}
-{{- toJson $credentials -}}
+  (list $sasl.existingSecret $sasl.passwordKey "password" "KAFKA_SASL_PASSWORD_FILE" "password")) -}}
 {{- end -}}
 
 {{/* The bootstrap servers as a plain list of host:port, which is all that KEDA takes. */}}

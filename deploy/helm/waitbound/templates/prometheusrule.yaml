@@ -5,7 +5,9 @@
 {{- end -}}
 {{- $shared := dict "namespace" .Release.Namespace "service" (include "waitbound.fullname" .) -}}
 {{- $alerts := list -}}
-{{- range $alert := include "waitbound.alerts" . | fromYamlArray -}}
+{{- $all := include "waitbound.alerts" . | fromYamlArray -}}
+{{- if (.Values.bridge).enabled }}{{ $all = concat $all (include "waitbound.bridgeAlerts" . | fromYamlArray) }}{{ end -}}
+{{- range $alert := $all -}}
 {{- if not (has $alert.alert $rules.disabled) -}}
 {{- $_ := mergeOverwrite $alert.labels $shared ($rules.alertLabels | default dict) -}}
 {{- with $rules.runbookUrl -}}

@@ -1,4 +1,8 @@
 {{- if .Values.serviceMonitor.enabled -}}
+{{- $bridge := dict -}}
+{{- include "waitbound.bridgeScope" (list . $bridge) -}}
+{{- range compact (list . $bridge) }}
+---
 apiVersion: monitoring.coreos.com/v1
 kind: ServiceMonitor
 metadata:
@@ -11,4 +15,5 @@ spec:
     - port: http
       path: /metrics
       interval: {{ .Values.serviceMonitor.interval }}
+{{- end }}
 {{- end }}

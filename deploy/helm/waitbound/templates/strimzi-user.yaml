@@ -1,6 +1,7 @@
 {{- $strimzi := .Values.strimzi -}}
 {{- if $strimzi.user.enabled -}}
 {{- $topics := .Values.kafka.topics -}}
+{{- $bridge := (.Values.bridge).enabled -}}
 apiVersion: kafka.strimzi.io/v1
 kind: KafkaUser
 metadata:
@@ -18,9 +19,13 @@ spec:
       - resource: {type: topic, patternType: literal, name: {{ quote $topics.booking }}}
         operations: [Read, Write]
       - resource: {type: topic, patternType: literal, name: {{ quote $topics.notifications }}}
-        operations: [Write]
+        operations: [{{ if $bridge }}Read, {{ end }}Write]
       - resource: {type: topic, patternType: literal, name: {{ quote $topics.deadLetter }}}
         operations: [{{ if $strimzi.user.readDeadLetters }}Read, {{ end }}Write]
       - resource: {type: group, patternType: literal, name: {{ quote .Values.kafka.groupId }}}
         operations: [Read]
+      {{- if $bridge }}
+      - resource: {type: group, patternType: literal, name: {{ include "waitbound.bridgeGroup" . | quote }}}
+        operations: [Read]
+      {{- end }}
 {{- end }}

@@ -35,8 +35,7 @@ def assert_firing(chart):
         test = {
             "interval": "1m",
             "input_series": [
-                {"series": scraped(metric), "values": values}
-                for metric, values in series.items()
+                {"series": scraped(metric), "values": values} for metric, values in series.items()
             ],
             "promql_expr_test": [
                 {
@@ -172,6 +171,19 @@ def test_a_move_with_no_verdict_fires_at_once_and_across_a_restart(assert_firing
         'waitbound_bridge_unknown_moves{pod="b", resource="CT-1"}': "_x17 0 1x5 0x20",
     }
     assert_firing("WaitboundMoveUnknown", series, {9: 0, 10: 1, 17: 1, 23: 1, 30: 0}, bridge={})
+
+
+def test_a_kept_rate_below_its_target_fires_once_it_rests_on_enough_promises(assert_firing):
+    series = {'waitbound_bridge_keep_rate_target{pod="a"}': "0.95x200"}
+    for resource, rate, owed in [
+        ("CT-1", "0.96x9 0.94x90 0.95x100", 400),
+        ("MR-1", "0.5x200", 99),
+        ("US-1", "0.99x200", 400),
+    ]:
+        labels = f'{{pod="a", resource="{resource}"}}'
+        series[f"waitbound_bridge_kept_rate{labels}"] = rate
+        series[f"waitbound_bridge_promises_owed{labels}"] = f"{owed}x200"
+    assert_firing("WaitboundPromisesBroken", series, {65: 0, 75: 1, 105: 0}, bridge={})
 
 
 def heard_until(minute, lasting=72 * HOUR):

@@ -105,7 +105,34 @@ def test_each_mllp_certificate_comes_from_its_secret(render, settings_from):
 
 def test_the_planner_gets_none_of_the_bridges_secrets(everything):
     planner, bridge = (set(r.secret_files().values()) for r in (everything, everything.bridge))
-    assert bridge - planner == {("mllp-listener", "tls.crt"), ("mllp-listener", "tls.key")}
+    assert {secret for secret, _ in bridge - planner} == {"mllp-listener", "board-login"}
+
+
+def test_the_board_gets_its_logins_and_only_its_pages_are_routed(everything, settings_from):
+    release = everything.bridge
+    settings, _ = settings_from(release.environment(), BridgeSettings, MllpSettings)
+    assert secrets_of(release, settings)["board_password_file"] == ("board-login", "password")
+    assert settings.board_user_header == "X-Forwarded-User"
+    assert list(map(str, settings.trusted_networks)) == ["10.2.0.0/24"]
+    [rule] = release.one("Ingress")["spec"]["rules"]
+    routes = {path["path"]: path["backend"]["service"]["name"] for path in rule["http"]["paths"]}
+    assert routes == dict.fromkeys(["/board", "/display"], "waitbound-bridge")
+    allowed = {
+        peer["namespaceSelector"]["matchLabels"]["kubernetes.io/metadata.name"]
+        for rule in release.one("NetworkPolicy")["spec"]["ingress"]
+        if rule["ports"] == [{"protocol": "TCP", "port": settings.http_port}]
+        for peer in rule["from"]
+    }
+    assert allowed == {"ingress", "monitoring"}
+
+
+@pytest.mark.parametrize("target", [0, 0.995, 1])
+def test_the_target_and_event_names_reach_the_bridge(render, settings_from, target):
+    events = {"types": {"visit": "step", "waitUpdate": "late"}}
+    release = render("hl7v2", ris="none", keepRateTarget=target, top={"events": events})
+    settings = settings_from(release.environment(), BridgeSettings)
+    assert settings.keep_rate_target == target
+    assert (settings.event_type_visit, settings.event_type_wait_update) == ("step", "late")
 
 
 def test_a_sites_own_connector_gets_its_variables_and_secrets(render):
@@ -180,6 +207,7 @@ def test_the_network_policy_adds_only_the_ris_and_the_database(render, example, 
         ("folder", "policy.resources.CT-1.notify=on_publish", "patients of CT-1"),
         ("folder", "policy.timezone=null", "needs a timezone"),
         ("folder", "bridge.extraEnv[0].name=WAITBOUND_RIS", "extraEnv repeats"),
+        ("folder", "bridge.board.password.existingSecret=login", "nobody can reach the board"),
         ("fhir", "bridge.database.url=postgresql://me:secret@db/w", "must hold no password"),
         ("fhir", "bridge.database.url=", "bridge.database.url is empty"),
         ("fhir", "bridge.fhir.url=http://ris.example", "without TLS"),
@@ -202,6 +230,12 @@ def test_values_that_cannot_work_are_refused_with_the_cause(render, example, set
 def test_a_listener_that_anyone_may_reach_is_refused(render):
     with pytest.raises(RefusedError, match="anyone could send bookings"):
         render("hl7v2", mllp={"allowedSenders": []})
+
+
+@pytest.mark.parametrize(("proxies", "message"), [([], "set together"), (["::/0"], "anyone")])
+def test_a_header_that_anyone_could_set_is_refused(render, proxies, message):
+    with pytest.raises(RefusedError, match=message):
+        render("folder", board={"userHeader": "X-User", "trustedProxies": proxies})
 
 
 def test_a_silent_feed_alert_that_would_never_fire_is_refused(chart):

@@ -15,9 +15,9 @@ from tests.support.kubernetes.cluster import Cluster, Namespace
 FIRST_CHART = Path(__file__).with_name("chart-0.1.0.tgz")
 """`git archive --prefix=waitbound/ bb90413:deploy/helm/waitbound`"""
 KINDS = (
-    "configmaps,deployments,kafkatopics,kafkausers,networkpolicies,persistentvolumeclaims,"
-    "poddisruptionbudgets,pods,prometheusrules,replicasets,scaledobjects,servicemonitors,services,"
-    "triggerauthentications"
+    "configmaps,deployments,ingresses,kafkatopics,kafkausers,networkpolicies,"
+    "persistentvolumeclaims,poddisruptionbudgets,pods,prometheusrules,replicasets,scaledobjects,"
+    "servicemonitors,services,triggerauthentications"
 )
 TOPICS = {"cluster": "hospital", "topics": {"enabled": True}}
 

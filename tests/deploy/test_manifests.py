@@ -53,7 +53,12 @@ def test_the_validator_refuses_a_misspelt_field(chart, default):
 
 def test_the_defaults_need_no_operator_and_everything_on_renders_each_option(default, everything):
     plain = {"ConfigMap", "Deployment", "Service", "ServiceAccount"}
-    optional = CUSTOM_KINDS | {"NetworkPolicy", "PersistentVolumeClaim", "PodDisruptionBudget"}
+    optional = CUSTOM_KINDS | {
+        "Ingress",
+        "NetworkPolicy",
+        "PersistentVolumeClaim",
+        "PodDisruptionBudget",
+    }
     assert {found["kind"] for found in default.objects} == plain
     assert {found["kind"] for found in everything.objects} == plain | optional
 

@@ -24,8 +24,8 @@ def samples():
     metrics.lag.labels("0").set(0)
     metrics.solve_seconds.labels("rule").observe(0)
     bridge = BridgeMetrics("apply")
-    for gauge in (bridge.close_overdue, bridge.unsettled, bridge.unknown_moves):
-        gauge.labels("CT-1").set(0)
+    for gauge in ("close_overdue", "unsettled", "unknown_moves", "kept_rate", "promises_owed"):
+        getattr(bridge, gauge).labels("CT-1").set(0)
     return {
         job: [sample for family in each.registry.collect() for sample in family.samples]
         for jobs, each in [("waitbound $job", metrics), ("waitbound-bridge $bridge", bridge)]

@@ -79,6 +79,8 @@ events:
     accepted: day-schedule-accepted
     guarantee: wait-guarantee
     withdrawn: wait-guarantee-withdrawn
+    visit: visit-updated
+    waitUpdate: wait-update
 
 # The process that plans. Its memory is capped 192 MiB below resources.limits.memory, so that a day
 # too large for it is set aside, and does not take the whole container down again and again.
@@ -257,6 +259,8 @@ bridge:
   groupId: ""
   # How long after its date a day's patient data is kept.
   retentionDays: 30
+  # The share of promises that should be kept. The board and an alert compare with it.
+  keepRateTarget: 0.95
   # One acts, and the others stand by. More than 1 needs PostgreSQL.
   replicaCount: 1
   resources:
@@ -328,6 +332,27 @@ bridge:
     existingClaim: ""
     subPath: ""
 
+  # /board shows patient data, so it is off until it has a password, a proxy, or both.
+  # /display/RESOURCE shows only the delay, and needs no login.
+  board:
+    # One password for all staff.
+    password: {existingSecret: "", key: password}
+    # The header in which your single-sign-on proxy names the user. The proxy must drop any such
+    # header that a browser sends.
+    userHeader: ""
+    # The addresses or networks from which that header is believed. If that has to be the whole pod
+    # network, turn networkPolicy on: any pod that can reach httpPort could name a user.
+    trustedProxies: []
+    # Routes /board and /display over TLS, but neither the metrics nor the probes.
+    ingress:
+      # There is no Ingress, if empty.
+      host: ""
+      # The cluster's default, if empty.
+      className: ""
+      # The controller's default certificate, if empty.
+      tlsSecret: ""
+      annotations: {}
+
   # Under networkPolicy.enabled, what the bridge may reach besides DNS and the brokers, and who may
   # reach it besides Prometheus.
   networkPolicy:
@@ -347,6 +372,8 @@ bridge:
     # How long a day may be due to close, and how long a closed one may wait for its patients to be told.
     notClosedMinutes: 15
     notAppliedMinutes: 30
+    # A resource's kept rate is judged once it rests on this many promises in 30 days.
+    keptRateMinPromises: 100
     # How long the RIS may be silent in working hours, on the clock of the policy's `timezone`.
     silentFeed:
       minutes: 60

@@ -48,7 +48,18 @@ bridge:
       type: LoadBalancer
       annotations: {example.org/internal: "true"}
     send: {address: "engine.hospital.example:2576"}
+  board:
+    password: {existingSecret: board-login}
+    userHeader: X-Forwarded-User
+    trustedProxies: [10.2.0.0/24]
+    ingress:
+      host: waits.hospital.example
+      className: internal
+      tlsSecret: board-tls
+      annotations: {example.org/sign-on: required}
   networkPolicy:
+    board:
+      from: [{namespaceSelector: {matchLabels: {kubernetes.io/metadata.name: ingress}}}]
     ris:
       to: [{ipBlock: {cidr: 198.51.100.7/32}}]
 serviceAccount:

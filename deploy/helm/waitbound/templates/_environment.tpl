@@ -37,7 +37,7 @@ DEAD_LETTER_TOPIC: {{ quote $kafka.topics.deadLetter }}
 PUBLISH_TIMEOUT_SECONDS: "{{ int64 $kafka.publishTimeoutSeconds }}"
 EVENT_SOURCE: {{ quote .Values.events.source }}
 {{- range $event, $type := .Values.events.types }}
-EVENT_TYPE_{{ upper $event }}: {{ quote $type }}
+EVENT_TYPE_{{ snakecase $event | upper }}: {{ quote $type }}
 {{- end }}
 {{- end -}}
 

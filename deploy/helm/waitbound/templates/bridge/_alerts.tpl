@@ -38,6 +38,15 @@
   labels: {severity: critical}
   annotations:
     summary: 'The RIS may have moved a booking of {{ $resource }} without confirming it. Staff must call the patient.'
+- alert: WaitboundPromisesBroken
+  expr: |-
+    max by (resource) (waitbound_bridge_kept_rate{ {{- $own -}} })
+    < scalar(max(waitbound_bridge_keep_rate_target{ {{- $own -}} }))
+    and max by (resource) (waitbound_bridge_promises_owed{ {{- $own -}} }) >= {{ int64 $alerts.keptRateMinPromises }}
+  for: 1h
+  labels: {severity: warning}
+  annotations:
+    summary: '{{ $resource }} kept {{ "{{ $value | humanizePercentage }}" }} of its promises in the last 30 days, which is below the target.'
 {{- if not (or (eq .Values.bridge.ris "none") (has "WaitboundFeedSilent" .Values.prometheusRule.disabled)) }}
 {{- $policy := include "waitbound.policy" . | fromJson }}
 {{- $_ := required "the alert WaitboundFeedSilent needs a general timezone in the policy: set one, or list the alert in prometheusRule.disabled" $policy.timezone }}

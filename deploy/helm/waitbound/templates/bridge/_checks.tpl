@@ -15,6 +15,7 @@
 {{- end -}}
 {{- include "waitbound.checkBridgePolicy" . -}}
 {{- include "waitbound.checkDatabase" $bridge -}}
+{{- include "waitbound.checkBoard" $bridge.board -}}
 {{- if eq $bridge.ris "fhir" }}{{ include "waitbound.checkFhir" $bridge.fhir }}{{ end -}}
 {{- if eq $bridge.ris "hl7v2" }}{{ include "waitbound.checkMllp" . }}{{ end -}}
 {{- end -}}
@@ -47,6 +48,15 @@
   {{- if or $database.password.existingSecret $database.ca.existingSecret -}}
     {{- fail "bridge.database names a Secret, but bridge.database.url is empty" -}}
   {{- end -}}
+{{- end -}}
+{{- end -}}
+
+{{- define "waitbound.checkBoard" -}}
+{{- if ne (empty .userHeader) (empty .trustedProxies) -}}
+  {{- fail "bridge.board.userHeader and bridge.board.trustedProxies must be set together" -}}
+{{- end -}}
+{{- range .trustedProxies -}}
+  {{- if regexMatch "/0+$" . }}{{ fail "bridge.board.trustedProxies would believe anyone: name the proxy's own addresses" }}{{ end -}}
 {{- end -}}
 {{- end -}}
 

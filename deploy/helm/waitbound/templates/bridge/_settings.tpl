@@ -17,7 +17,8 @@
 {{- $database := $bridge.database -}}
 {{- $rows := list
   (list $database.password.existingSecret $database.password.key "database-password" "DATABASE_PASSWORD_FILE")
-  (list $database.ca.existingSecret $database.ca.key "database-ca.crt" "") -}}
+  (list $database.ca.existingSecret $database.ca.key "database-ca.crt" "")
+  (list $bridge.board.password.existingSecret $bridge.board.password.key "board-password" "BOARD_PASSWORD_FILE") -}}
 {{- if eq $bridge.ris "fhir" -}}
   {{- $fhir := $bridge.fhir -}}
   {{- $setting := get (dict "bearer" "FHIR_TOKEN_FILE" "client_credentials" "FHIR_CLIENT_SECRET_FILE" "smart" "FHIR_PRIVATE_KEY_FILE") $fhir.auth -}}
@@ -51,6 +52,9 @@
   "BRIDGE_MODE" $bridge.mode
   "BRIDGE_GROUP_ID" (include "waitbound.bridgeGroup" .)
   "RETENTION_DAYS" (int64 $bridge.retentionDays)
+  "KEEP_RATE_TARGET" (toString $bridge.keepRateTarget)
+  "BOARD_USER_HEADER" $bridge.board.userHeader
+  "BOARD_TRUSTED_PROXIES" (join "," $bridge.board.trustedProxies)
   "DATABASE_URL" (include "waitbound.databaseUrl" .) -}}
 {{- if eq $bridge.ris "fhir" -}}
   {{- $fhir := $bridge.fhir -}}

@@ -3,6 +3,10 @@
 {{- if and $scope .Values.networkPolicy.enabled -}}
 {{- $bridge := .Values.bridge -}}
 {{- $peers := $bridge.networkPolicy -}}
+{{- $board := $bridge.board -}}
+{{- if and (or $board.password.existingSecret $board.userHeader $board.ingress.host) (not $peers.board.from) -}}
+  {{- fail "bridge.networkPolicy.board.from must name your ingress controller or proxy, or nobody can reach the board" -}}
+{{- end -}}
 {{- $in := include "waitbound.networkRule" (list "from" $peers.board.from (list .Values.httpPort)) -}}
 {{- $urls := dict "ris" list "database" (list $bridge.database.url) -}}
 {{- if eq $bridge.ris "fhir" -}}

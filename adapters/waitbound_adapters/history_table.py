@@ -35,10 +35,10 @@ LAYOUT = Layout(
         "max_wait_minutes": (),
     },
     required=(
+        {"booked_start", "start"},  # first, so that a table of unknown headings is asked for these
         {"exam", "duration_minutes"},
         {"exam", "duration_seconds"},
         {"exam", "start", "end"},
-        {"booked_start", "start"},
     ),
     times=("day", "start", "end", "booked_start", "arrived"),
     numbers=(*_DURATIONS, *_LENGTHS),

@@ -34,7 +34,7 @@ def test_a_day_is_counted_as_by_hand():
         "1,09:00,,,,no-show\n1,09:10,,,,cancelled\n"
     )
     assert (waits.visits, waits.owed, waits.kept) == (6, 4, 3)
-    assert (waits.late, waits.mean_late_minutes) == (1, 6)
+    assert (waits.with_arrival, waits.late, waits.mean_late_minutes) == (4, 1, 6)
     assert waits.mean_wait_minutes == (0 + 30 + 31 + 45 + 44 + 30) / 6
 
 

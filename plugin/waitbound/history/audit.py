@@ -27,8 +27,10 @@ class Waits:
     owed: int
     """The visits that were owed a promise: those who were booked, and arrived by then."""
     kept: int
+    with_arrival: int
+    """The booked visits whose arrival time is known."""
     late: int
-    """Those who arrived after their booked time."""
+    """Those of them who arrived after their booked time."""
     mean_late_minutes: float | None
     """Among those who were late."""
     mean_wait_minutes: float | None
@@ -147,6 +149,7 @@ def _waits(table: NDArray[np.void]) -> Waits:
         visits=len(table),
         owed=len(owed),
         kept=int((owed["wait"] <= owed["promise"] + 1e-6).sum()),
+        with_arrival=int((~np.isnan(table["late"])).sum()),
         late=len(late),
         mean_late_minutes=_minutes(np.mean, late),
         mean_wait_minutes=_minutes(np.mean, waits),

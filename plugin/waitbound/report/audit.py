@@ -104,7 +104,7 @@ def _cells(waits: Waits) -> dict[str, str]:
     minutes = (waits.mean_late_minutes, waits.mean_wait_minutes, waits.median_wait_minutes)
     cells = (
         f"{waits.visits:,}",
-        f"{waits.late / waits.visits:.0%}",
+        f"{waits.late / waits.with_arrival:.0%}" if waits.with_arrival else "-",
         *("-" if each is None else f"{each:.1f}" for each in minutes),
         f"{waits.owed:,}",
         percent(waits.kept / waits.owed) if waits.owed else "-",

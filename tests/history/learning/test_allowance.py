@@ -40,6 +40,14 @@ def test_each_resource_gets_what_its_bookings_do_not_explain():
     assert parse_settings(policy_text(found), Policy) == found.policy
 
 
+def test_a_resource_that_the_history_lacks_is_named_as_unfitted():
+    resources = {"a": {}, "B": {}, "C": {"allowance_minutes": 9}}
+    found = learned(*visits(40, lambda *_: 0), resources=resources)
+    assert [text.partition(",")[0] for text in found.warnings if "no waits" in text] == [
+        "The history shows no waits at B"
+    ]
+
+
 def test_the_planners_promises_hold_on_fresh_days_as_the_fit_says():
     def spread(rng, _):
         return rng.expovariate(1 / 15)

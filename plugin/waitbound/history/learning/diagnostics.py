@@ -1,9 +1,10 @@
 """How a learned policy did on the past, and what a user must be told before relying on it."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from waitbound.booking.parsing.names import as_spelled_in
 from waitbound.booking.phrases import counted
 from waitbound.booking.policy import Policy
 from waitbound.history.learning.allowance import Allowance
@@ -44,7 +45,7 @@ def about_ranges(history: History, policy: Policy, target: Target, evidence: Evi
     ]
 
 
-def about_allowances(found: Iterable[Allowance], policy: Policy, target: Target) -> Iterator[str]:
+def about_allowances(found: Sequence[Allowance], policy: Policy, target: Target) -> Iterator[str]:
     """What the observed waits say against the policy's limits, as sentences."""
     wanted = percent(target.keep_rate)
     for each in found:
@@ -77,6 +78,15 @@ def about_allowances(found: Iterable[Allowance], policy: Policy, target: Target)
                 f"No range is known for {counted(each.unranged, 'booking')}{at}, so the allowance "
                 "may be larger than it need be. Give their exams and rooms with --policy."
             )
+    # An allowance that was fitted for no resource in particular holds for all.
+    if found and all(each.resource for each in found):
+        fitted = {as_spelled_in(policy.resources, each.resource or "") for each in found}
+        for name in policy.resources:
+            if name not in fitted and not policy.for_resource(name).allowance_minutes:
+                yield (
+                    f"The history shows no waits at {name}, so it has no allowance, and its "
+                    "promises are not fitted to real waits."
+                )
 
 
 def _about_the_data(history: History, target: Target) -> Iterator[str]:

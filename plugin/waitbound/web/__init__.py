@@ -1,1 +1,1 @@
-"""What a process shows its operators: probes and metrics over HTTP, and logs."""
+"""What a process shows its operators: probes, metrics and the board over HTTP, and logs."""

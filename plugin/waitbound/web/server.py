@@ -60,6 +60,7 @@ async def http_server(settings: WebSettings, routes: Sequence[BaseRoute]) -> Asy
         log_config=None,
         access_log=False,
         server_header=False,
+        proxy_headers=False,  # the board's login goes by the address that really connects
         timeout_graceful_shutdown=1,
     )
     server = _Server(config)

@@ -10,7 +10,8 @@ Each forecast is made at the moment of arrival. The baselines share no code with
 - The median delay adds the earlier visits' median of start less booked time to the booked time.
 
 For the warnings, each day is looked at every two minutes, with a promise of the policy's limit to
-everyone who came on time. A patient is warned only once here: the files hold no booking of anyone
+everyone who came on time. Only patients who have arrived are warned: the files hold no booking of
+anyone
 who stayed away, so they cannot show what a warning before arrival would have been.
 """
 

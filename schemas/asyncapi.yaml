@@ -710,9 +710,9 @@ components:
             number: 1
             language: en
             subject: Your appointment on Tuesday, 12 January 2027
-            message: 'We are sorry: we are running late, and you will probably wait
-              longer than we promised. We now expect your exam to begin at about 08:45.
-              Please stay nearby, as it may be sooner.'
+            message: 'We are sorry: we are running late, and you may wait longer than
+              we promised. We now expect your exam to begin at about 08:45. Please
+              stay nearby, as it may be sooner.'
     dead-letter:
       summary: 'A record that could not be served: its key and value as received.'
       contentType: application/octet-stream

@@ -17,8 +17,9 @@ from tests.support.visits import DATE, at, live_day, visit
 from waitbound import InputError
 from waitbound.booking.parsing.clock import zone
 from waitbound.tracking.forecast import Forecaster
+from waitbound.tracking.visits import Tally
 from waitbound.web.board import board_routes, login
-from waitbound.web.board.view import BoardView, Kept, MoveView, ResourceView
+from waitbound.web.board.view import BoardView, MoveView, ResourceView
 from waitbound.web.server import http_server
 from waitbound.web.settings import BoardSettings
 
@@ -38,7 +39,7 @@ def board(*visits, now="09:02", name="CT-1", **fields):
     day = live_day(*visits or VISITS, resource=name)
     patients = {booking: booking.replace("B-", "P-") for booking in day.visits}
     outlook = Forecaster().outlook(day, at(now))
-    fields = {"language": "en", "patients": patients, "kept": Kept(200, 187)} | fields
+    fields = {"language": "en", "patients": patients, "kept": Tally(200, 187)} | fields
     resource = ResourceView(name, zone("UTC"), outlook=outlook, **fields)
     return BoardView(at(now), "apply", 0.95, [resource], heard_at=at("08:40"))
 

@@ -1,6 +1,7 @@
 """A day's visits, and what the events of the day have said about each."""
 
 import datetime as dt
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, Self
 
@@ -118,3 +119,22 @@ def exam_range(site: Policy, exam: str | None, booked: float | None = None) -> t
         shortest, longest = length * factors.shortest, length * factors.longest
     turnaround = site.turnaround_minutes * MINUTE
     return shortest + turnaround, longest + turnaround
+
+
+class Tally(NamedTuple):
+    """How many promises were owed and kept, and how many exams began."""
+
+    owed: int = 0
+    kept: int = 0
+    begun: int = 0
+
+    @classmethod
+    def of(cls, visits: Iterable[Visit]) -> Self:
+        """The figures of these visits."""
+        begun = [visit.kept for visit in visits if visit.started is not None]
+        return cls(len(begun) - begun.count(None), begun.count(True), len(begun))
+
+    @classmethod
+    def total(cls, parts: Iterable[Self]) -> Self:
+        """The figures of several days or resources together."""
+        return cls(*map(sum, zip(*parts, strict=True)))

@@ -12,6 +12,7 @@ MOVES_A_LOT = 20 * MINUTE
 MOST_UPDATES = 3
 LOOK_AHEAD = HOUR
 """Nobody is warned longer than this before they are asked to come: a delay may yet be made up."""
+_NOTICE = 10 * MINUTE
 
 
 class Risk(Enum):
@@ -54,5 +55,10 @@ def warnings_due(
             heard, times = told[booking]
             if times < MOST_UPDATES and abs(forecast.expected_start - heard) >= MOVES_A_LOT:
                 yield visit, forecast
-        elif risk in (Risk.LIKELY_TO_BREAK, Risk.BROKEN):
+        elif forecast.expected_start > _threshold(visit.deadline or 0, queue.now):
             yield visit, forecast
+
+
+def _threshold(deadline: float, now: float) -> float:
+    """While there is time to make up a delay, it takes a larger one to warn a patient."""
+    return deadline + max(0, deadline - now - _NOTICE) / 2

@@ -44,7 +44,7 @@ BUILT_IN = {
         ),
         "delayed": (
             "{% if repeated %}Our estimate has changed. {% else %}We are sorry: we are running "
-            "late, and you will probably wait longer than we promised. {% endif %}"
+            "late, and you may wait longer than we promised. {% endif %}"
             "We now expect your exam to begin at about {{ expected_time }}. "
             "{% if arrived %}Please stay nearby, as it may be sooner."
             "{% else %}It may be sooner, so please still be here at {{ time }}.{% endif %}"
@@ -91,7 +91,7 @@ BUILT_IN = {
         ),
         "delayed": (
             "{% if repeated %}Unsere Schätzung hat sich geändert. {% else %}Leider kommt es zu "
-            "Verzögerungen, und Sie warten wahrscheinlich länger als zugesagt. {% endif %}"
+            "Verzögerungen, und Sie warten womöglich länger als zugesagt. {% endif %}"
             "Ihre Untersuchung beginnt voraussichtlich gegen {{ expected_time }} Uhr. "
             "{% if arrived %}Bitte bleiben Sie in der Nähe, da es auch früher sein kann."
             "{% else %}Es kann auch früher sein; bitte seien Sie daher wie geplant um {{ time }} "

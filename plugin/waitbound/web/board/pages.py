@@ -13,9 +13,9 @@ from markupsafe import Markup
 from starlette.responses import HTMLResponse
 
 from waitbound.booking.parsing.names import folded
-from waitbound.tracking.visits import MINUTE
+from waitbound.tracking.visits import MINUTE, Tally
 from waitbound.web.board.rows import card_of
-from waitbound.web.board.view import BoardView, Kept, ResourceView
+from waitbound.web.board.view import BoardView, ResourceView
 
 _DISPLAY_WORDS = {
     "en": {
@@ -48,7 +48,6 @@ class BoardPage:
         shown = [each for each in view.resources if not wanted or folded(each.name) in wanted]
         names, cards = {each.name for each in shown}, [self._card(view, each) for each in shown]
         zone = shown[0].zone if shown else dt.UTC
-        months = [each.kept for each in shown if not each.overrun]
         return render(
             "board.html",
             view=view,
@@ -58,7 +57,7 @@ class BoardPage:
             cards=[text for text, _, _ in cards],
             waiting=sum(waiting for _, waiting, _ in cards),
             at_risk=sum(at_risk for _, _, at_risk in cards),
-            month=Kept(sum(each.owed for each in months), sum(each.kept for each in months)),
+            month=Tally.total(each.kept for each in shown if not each.overrun),
             moves=[move for move in view.moves if move.resource in names],
             calls=[move for move in view.calls if move.resource in names],
             filtered=bool(wanted),

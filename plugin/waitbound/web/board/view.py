@@ -7,13 +7,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from waitbound.tracking.forecast import Outlook
-
-
-class Kept(NamedTuple):
-    """How many promises were owed, and how many of them were kept."""
-
-    owed: int = 0
-    kept: int = 0
+from waitbound.tracking.visits import Tally
 
 
 class MoveView(NamedTuple):
@@ -41,7 +35,7 @@ class ResourceView:
     """The patient of each booking."""
     warned: Mapping[str, tuple[float, int]] = field(default_factory=dict)
     """The start that each warned patient last heard, and how many times they were warned."""
-    kept: Kept = field(default_factory=Kept)
+    kept: Tally = field(default_factory=Tally)
     """In the month so far."""
     stale: bool = False
     """Whether the feed is silent while patients are due, so that no forecast can be trusted."""

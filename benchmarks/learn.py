@@ -21,9 +21,14 @@ import numpy as np
 from benchmarks.synthetic_history import lines, synthetic
 from waitbound.booking.policy import Policy
 from waitbound.cli.history_input import read_history
+from waitbound.history.backtesting import least_padding
 from waitbound.history.learning.calibration import Trial, calibrate
+from waitbound.history.learning.site import with_pace
+from waitbound.history.past import History
 from waitbound.history.past.lengths import Lengths
-from waitbound.history.replay.metrics import percent
+from waitbound.history.replay import replay
+from waitbound.history.replay.baselines import fixed_slots
+from waitbound.history.replay.metrics import Score, percent
 from waitbound.history.replay.resolved_policy import ResolvedPolicy
 from waitbound.history.target import Target
 
@@ -76,6 +81,20 @@ def held_out(history: Path, folder: Path) -> None:
                 f"idle {row['idle_minutes']:5.1f}, mean wait {row['mean_wait_minutes']:4.1f}, "
                 f"by limit {limits}"
             )
+    paced_slots(earlier, later)
+
+
+def paced_slots(earlier: History, later: History) -> None:
+    """The best baseline that needs no hindsight: slots that are given our own pace."""
+    policy, means = with_pace(Policy(), earlier), Lengths(earlier).means
+    factor = least_padding(ResolvedPolicy(earlier, policy), means, Target(), paced=True)
+    days = ResolvedPolicy(later, policy)
+    score = Score.of(later, replay(days, fixed_slots(days, means, factor, paced=True)))
+    print(
+        f"\n30 minutes for all, slots of {factor:g} x mean x pace, fitted on earlier days: kept "
+        f"{percent(score.kept)}, last third {percent(score.kept_last_third)}, "
+        f"idle {score.idle_minutes:.1f}"
+    )
 
 
 def coverage(fits: int) -> None:

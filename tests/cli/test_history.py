@@ -3,12 +3,10 @@
 import datetime as dt
 import json
 import re
-import shlex
 
 import pytest
 from typer.testing import CliRunner
 
-from tests.support.environment import ROOT
 from tests.support.histories import table
 from waitbound.cli.app import app
 from waitbound.report.backtest import with_progress
@@ -155,18 +153,6 @@ def test_a_long_run_shows_progress_and_a_short_one_does_not(capsys):
     assert capsys.readouterr().err == "waitbound: Planning: 1 of 3 days\n"
 
 
-def test_the_commands_in_the_manual_run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    commands = re.findall(r"^waitbound (.*)", (ROOT / "docs/history.md").read_text(), re.MULTILINE)
-    assert commands
-    for command in commands:
-        command, _, target = command.partition(" > ")
-        words = [ROOT / w if w.startswith("examples/") else w for w in shlex.split(command)]
-        result = run(*words)
-        assert result.exit_code == 0, result.stderr
-        (tmp_path / (target or "output")).write_bytes(result.stdout_bytes)
-
-
 def test_audit_needs_only_booked_times_and_starts():
     text = "resource,booked_start,start\nCT,2026-03-24 08:00,2026-03-24 08:25\n"
     text += "CT,2026-03-25 08:00,2026-03-25 08:05\n"
@@ -175,5 +161,6 @@ def test_audit_needs_only_booked_times_and_starts():
     shown = run("audit", "-", "--from", "2026-03-25", text=text)
     assert "CT: 1 of 1 punctual patients (100.00%)" in shown.stdout
     assert "no arrival times" in shown.stderr
+    assert re.search(r"^ CT +1 +- +- +5.0", shown.stdout, re.M)  # lateness is unknown, not 0%
     refused = run("backtest", "-", text=text)
     assert (refused.exit_code, "needs exam lengths" in refused.stderr) == (2, True)

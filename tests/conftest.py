@@ -26,6 +26,24 @@ def site(kafka, tmp_path):
         yield site
 
 
+@pytest.fixture(scope="session")
+def postgresql():
+    """A PostgreSQL server, started once for the whole run."""
+    from tests.support.postgresql import Server
+
+    with Server() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.postgresql)])
+def database_url(request, tmp_path):
+    """An empty database. A test that takes this runs on SQLite and on PostgreSQL."""
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path}/waitbound.db"
+    return request.getfixturevalue("postgresql").new_database()
+
+
 def pytest_itemcollected(item):
-    if "kafka" in item.fixturenames:
-        item.add_marker("kafka")
+    for server in ("kafka", "postgresql"):
+        if server in item.fixturenames:
+            item.add_marker(server)

@@ -170,6 +170,10 @@ class ResourcePolicy(Section):
     """If no plan keeps every limit: reject the day, or lengthen promises as little as possible."""
     notify: Literal["on_publish", "on_accept"] = "on_publish"
     """Tell patients when the plan is published, or once the booking system has applied it."""
+    close_at: ClockTime = dt.time(18)
+    """When the bridge closes the coming days, in local time."""
+    close_days_ahead: Annotated[Count, Field(le=14)] = 1
+    """How many dates ahead it closes: with 3, Friday's closing reaches Monday; with 0, today."""
     trim_slots: bool = False
     """End each slot by the start of the next, for systems that refuse overlaps."""
     language: Language = "en"

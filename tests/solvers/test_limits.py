@@ -91,6 +91,7 @@ def test_the_work_ends_a_long_search_without_any_clock(monkeypatch, shape):
 def test_a_run_that_ends_at_scips_work_limit_repeats_exactly(monkeypatch):
     monkeypatch.setattr(dispatch, "_affordable_iterations", lambda *_: 3000)
     monkeypatch.setattr(search, "_HEATS", (0.01,))
+    monkeypatch.setattr(search, "search_whole", lambda *_: None)  # it would leave SCIP nothing
     instance = paper_instance("increasing", 20, 14, 10)
     first, second = (solve(instance, time_limit=600) for _ in range(2))
     assert (first.status, first.cut_by_clock) == ("feasible", False)

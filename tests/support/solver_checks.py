@@ -6,11 +6,12 @@ from itertools import permutations
 
 import pytest
 
-from tests.support.enumeration import judge
+from tests.support.enumeration import judge, random_instance
 from waitbound import Instance
-from waitbound.model import Schedule, worst_cost
+from waitbound.model import Schedule, idle_costs, worst_cost
 from waitbound.solvers.deadline import Deadline
 from waitbound.solvers.incumbent import Incumbent
+from waitbound.solvers.local.late_times import offer_timed
 from waitbound.solvers.timing import earliest_times
 
 with_and_without_windows = pytest.mark.parametrize("windows", [False, True])
@@ -43,6 +44,27 @@ def best_order_cost(instance):
     """The optimum over all orders at their earliest times: exact if idle costs never rise."""
     found = (earliest_times(instance, o) for o in permutations(range(len(instance.patients))))
     return min((worst_cost(instance, s) for s in found if s), default=math.inf)
+
+
+def best_timed_cost(instance):
+    """The optimum over all orders at their cheapest times: exact if idle costs never fall."""
+    incumbent = fresh(instance)
+    for order in permutations(range(len(instance.patients))):
+        offer_timed(incumbent, order)
+    return incumbent.cost
+
+
+def rising_day(seed, size, *, windows):
+    """Costs that rise evenly or in steps, with limits that are short or long beside the exams."""
+    instance = random_instance(
+        seed, size, "increasing", windows=windows, scale=(2, 7, 40)[seed % 3]
+    )
+    stretch = 1 + seed // 3 % 3
+    patients = tuple(
+        p.model_copy(update={"max_wait": p.max_wait * stretch}) for p in instance.patients
+    )
+    idle = idle_costs("increasing", size) if seed % 2 else instance.idle_cost
+    return instance.model_copy(update={"patients": patients, "idle_cost": idle})
 
 
 def assert_proven(instance, result, optimum):

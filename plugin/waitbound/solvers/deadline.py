@@ -5,6 +5,7 @@ machine, so a run that ends by it repeats exactly. The estimates suit a core tha
 slower than a current server's.
 """
 
+import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -22,7 +23,7 @@ class Deadline:
         self.work = 0.0
         self.was_reached = False
         """The clock has ended a step."""
-        self._started = time.monotonic()
+        self._started, self._most_work = time.monotonic(), math.inf
 
     @property
     def elapsed(self) -> float:
@@ -39,7 +40,7 @@ class Deadline:
         self.work += work
         in_time = self.left > 0
         self.was_reached |= not in_time
-        return in_time and self.work < self.seconds
+        return in_time and self.work < min(self.seconds, self._most_work)
 
     def check(self, work: float = 0.0) -> None:
         """Count a piece of work, and leave the enclosing `guard` unless the run may go on."""
@@ -53,7 +54,11 @@ class Deadline:
             raise _OutOfTimeError
 
     @contextmanager
-    def guard(self) -> Iterator[None]:
-        """A block that `check` or `require` may end early."""
-        with suppress(_OutOfTimeError):
-            yield
+    def guard(self, work: float = math.inf) -> Iterator[None]:
+        """A block that `check` or `require` may end early, and that does at most this `work`."""
+        outer, self._most_work = self._most_work, min(self._most_work, self.work + work)
+        try:
+            with suppress(_OutOfTimeError):
+                yield
+        finally:
+            self._most_work = outer

@@ -47,6 +47,12 @@ class Kinds:
         comes = ~self.may_miss | (self.optional > self.least)
         self.latest_start = np.where(comes, self.latest + self.max_wait, np.inf)
 
+    @property
+    def far(self) -> float:
+        """No time in some cheapest schedule is later."""
+        work = self.count @ (self.longest + self.instance.grid)
+        return float(max(self.instance.horizon, self.earliest.max()) + work)
+
     def chains(self) -> list[list[int]]:
         """Kinds that differ only in their windows, each opening and closing after the last.
 

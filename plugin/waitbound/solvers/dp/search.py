@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from waitbound.solvers.dp.branching import branch
 from waitbound.solvers.dp.cost_to_go import cost_to_go
 from waitbound.solvers.dp.labeling import best_path
 from waitbound.solvers.dp.state_graph import StateGraph, build_state_graph
@@ -16,23 +17,35 @@ _MOST_FREE_SETS = 2**20
 _MOST_CELLS_IN_A_LAYER = 1_500_000
 _MOST_CELLS = 60_000_000
 _MOST_VALUES = 4_000_000
+_SPLITS_NEAR = 1
 
 
 def search_near(incumbent: Incumbent, kinds: Kinds, guide: Sequence[int], width: int) -> None:
     """Look among the orders close to `guide`."""
-    _search(incumbent, build_state_graph(kinds, guide, width, incumbent.deadline), width)
+    graph = build_state_graph(kinds, guide, width, incumbent.deadline)
+    if kinds.instance.idle_never_rises:
+        _label(incumbent, graph, width)
+    else:
+        branch(incumbent, graph, _SPLITS_NEAR)
 
 
-def search_whole(incumbent: Incumbent, kinds: Kinds) -> None:
-    """Look at all orders, unless there are too many sets."""
+def search_whole(incumbent: Incumbent, kinds: Kinds, share: float = 1) -> None:
+    """Look at all orders, unless their sets need more than this share of the memory allowed."""
+    if not kinds.instance.idle_never_rises:  # steps then carry times, and a row for each no-show
+        share *= (
+            0.5 if np.isfinite(kinds.latest).any() else 6 / max(12, 8 + kinds.most + kinds.least)
+        )
     width = _MOST_FREE_SETS
-    if math.prod((kinds.count + 1).tolist()) > _MOST_FREE_SETS:
+    if math.prod((kinds.count + 1).tolist()) > _MOST_FREE_SETS * share:
         if np.isinf(kinds.latest).all():
             return
         cells = min(_MOST_CELLS_IN_A_LAYER, _MOST_CELLS // kinds.size)
-        width = cells // (len(kinds.count) + kinds.most)
+        width = int(cells * share) // (len(kinds.count) + kinds.most)
     graph = build_state_graph(kinds, range(kinds.size), width, incumbent.deadline, whole=True)
-    _search(incumbent, graph, math.inf)
+    if kinds.instance.idle_never_rises:
+        _label(incumbent, graph, math.inf)
+    else:
+        branch(incumbent, graph)
 
 
 def _affordable_width(kinds: Kinds) -> int:
@@ -41,7 +54,7 @@ def _affordable_width(kinds: Kinds) -> int:
     return _MOST_VALUES // ((kinds.most + 1) * (slopes + 12) * max(1, kinds.size // 20))
 
 
-def _search(incumbent: Incumbent, graph: StateGraph, widest: float) -> None:
+def _label(incumbent: Incumbent, graph: StateGraph, widest: float) -> None:
     stages, bound = cost_to_go(graph, incumbent.deadline)
     widest = min(widest, _affordable_width(graph.kinds))
     width = 32

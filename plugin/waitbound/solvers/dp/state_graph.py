@@ -86,7 +86,9 @@ def build_state_graph(
     complete = True
     for position in range(kinds.size):
         deadline.check(3e-4 + 1.5e-8 * nodes.left.size)
-        source, kind = _open_steps(kinds, nodes, links)
+        # The first time is fixed, so a chain's later window can be the better one to open with.
+        anyone = position == 0 and not kinds.instance.idle_never_rises
+        source, kind = _open_steps(kinds, nodes, links[:0] if anyone else links)
         stray = places[kind, nodes.left[source, kind]] - position
         near = stray <= reach
         source, kind, stray = source[near], kind[near], stray[near]

@@ -9,8 +9,7 @@ from waitbound.solvers.deadline import Deadline
 from waitbound.solvers.incumbent import Incumbent
 from waitbound.solvers.kinds import Array, Kinds
 from waitbound.solvers.local.batch import Batch, batch_work
-from waitbound.solvers.local.late_times import cheapest_times, nudged
-from waitbound.solvers.timing import earliest_times
+from waitbound.solvers.local.late_times import offer_timed
 
 Score = Callable[[Array], Array]
 """Orders, one in each column, to numbers: the lower the better."""
@@ -81,19 +80,6 @@ def anneal_round(
     work = batch_work(kinds, NEIGHBOURS, passes=6 if rising else 3)
     best = anneal(start, score, round_steps(kinds), heat * scale, rng, incumbent.deadline, work)
     offer_timed(incumbent, kinds.patients(best))
-
-
-def offer_timed(incumbent: Incumbent, order: Sequence[int]) -> None:
-    """Offer an order with the best times that we can find for it."""
-    instance = incumbent.instance
-    earliest = earliest_times(instance, order)
-    incumbent.offer(earliest)
-    if earliest is None or instance.idle_never_rises:
-        return
-    if instance.idle_never_falls:
-        incumbent.offer(cheapest_times(instance, earliest, incumbent.cost, incumbent.deadline))
-    else:
-        incumbent.offer(nudged(instance, earliest, incumbent.deadline))
 
 
 def late_start(batch: Batch) -> Array:

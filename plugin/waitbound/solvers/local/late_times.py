@@ -11,26 +11,46 @@ from collections.abc import Sequence
 from waitbound.model import Instance, Schedule, worst_cost
 from waitbound.model.cost import Adversary
 from waitbound.solvers.deadline import Deadline
-from waitbound.solvers.timing import is_valid, judging_work
+from waitbound.solvers.incumbent import Incumbent
+from waitbound.solvers.timing import earliest_times, is_valid, judging_work
 
 _ROUNDING = 1e-9
+_SHARE_OF_GAP = 1 / 32
 
 
-def cheapest_times(
-    instance: Instance, earliest: Schedule, cap: float, deadline: Deadline
-) -> Schedule | None:
-    """The best timing of this order, if it costs at most `cap`. Idle costs must never fall."""
-    best, low, step = None, 0.0, cap / 256
+def offer_timed(incumbent: Incumbent, order: Sequence[int], *, roughly: bool = False) -> None:
+    """Offer an order with the best times that we can find for it.
+
+    `roughly` stops when what is left to gain is small beside the gap.
+    """
+    instance = incumbent.instance
+    earliest = earliest_times(instance, order)
+    incumbent.offer(earliest)
+    if earliest is None or instance.idle_never_rises:
+        return
+    if instance.idle_never_falls:
+        _bisect(incumbent, earliest, roughly * _SHARE_OF_GAP)
+    else:
+        incumbent.offer(nudged(instance, earliest, incumbent.deadline))
+
+
+def _bisect(incumbent: Incumbent, earliest: Schedule, share_of_gap: float) -> None:
+    """Offer ever cheaper timings of this order, if it can beat the incumbent."""
+    instance, deadline = incumbent.instance, incumbent.deadline
     ceiling: Sequence[float] = [earliest.times[0]] + [math.inf] * (len(earliest.times) - 1)
-    high = trial = cap
-    while True:
+    low, step = incumbent.bound, 0.0
+    while deadline.allows():
+        high = incumbent.cost
+        precision = max(1e-6 * high + 1e-7, share_of_gap * (high - incumbent.bound))
+        if high - low <= precision * 1.001:
+            return
+        # Most orders fail at once. For the others, the first steps down are the likeliest to hold.
+        trial = max(high - max(step, precision), (low + high) / 2)
         if found := latest_times(instance, earliest, ceiling, trial, deadline):
-            best, ceiling, high = found, found.times, min(trial, worst_cost(instance, found))
+            incumbent.offer(found)
+            ceiling, step = found.times, max(4 * step, high / 256)
         else:
             low = trial
-        if high - low <= 1e-6 * high + 1e-7 or not deadline.allows(judging_work(instance) / 2):
-            return best
-        trial, step = max(high - step, (low + high) / 2), step * 4
 
 
 def latest_times(

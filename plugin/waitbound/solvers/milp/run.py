@@ -12,7 +12,7 @@ from waitbound.solvers.bounds import costliest_absentees
 from waitbound.solvers.deadline import Deadline
 from waitbound.solvers.incumbent import Incumbent
 from waitbound.solvers.kinds import Kinds
-from waitbound.solvers.local.annealing import offer_timed
+from waitbound.solvers.local.late_times import offer_timed
 from waitbound.solvers.milp.cost_rows import (
     absent_position_rows,
     busy_period_rows,

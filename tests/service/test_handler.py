@@ -30,6 +30,7 @@ HL7 = (
     "SCH||Müller-1\rTQ1|1||||||202701120800|202701120815\rRGS|1\rAIG|1||CT-1\r"
 )
 FHIR = """{"resourceType": "Appointment", "id": "a1", "status": "booked",
+  "meta": {"versionId": "1"},
   "extension": [{"url": "https://example.org/dose", "valueDecimal": 1.50}],
   "start": "2027-01-12T08:00:00+01:00", "end": "2027-01-12T08:15:00+01:00",
   "participant": [{"actor": {"reference": "Device/CT-1"}, "status": "accepted"}]}"""

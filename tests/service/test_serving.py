@@ -254,7 +254,9 @@ def test_a_marker_in_every_patient_field_reaches_no_log_metric_or_header(site, r
         json.dumps(event(good)).encode()[:-9],
         mark.encode(),
     ]
-    pinned = [b | {"id": b["id"] + mark, "patient": mark} for b in impossible_day()["bookings"]]
+    pinned = [
+        b | dict.fromkeys(("id", "patient"), b["id"] + mark) for b in impossible_day()["bookings"]
+    ]
     headers = [*STRUCTURED, ("ce_subject", mark), ("patient", mark), (mark, "1")]
     for value in (event(good), event(day("MARKED", bookings=pinned, revision=2)), *bad):
         site.send(value, key=mark, headers=headers)

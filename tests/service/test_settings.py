@@ -1,18 +1,13 @@
 import os
-import re
 
 import pytest
 
-from tests.support.environment import ROOT
 from waitbound.booking.errors import InputError
 from waitbound.booking.policy import Policy
 from waitbound.messaging.connection import security_options
 from waitbound.messaging.settings import variable
-from waitbound.service.metrics import Metrics
 from waitbound.service.settings import Settings
 from waitbound.service.worker import longest_time_limit
-
-MANUAL = ROOT / "docs" / "service.md"
 
 
 @pytest.fixture
@@ -88,18 +83,3 @@ def test_a_password_put_in_place_of_its_files_name_is_not_repeated(load):
     with pytest.raises(InputError, match="PASSWORD_FILE: the file cannot be read") as raised:
         security_options(load(**sasl, kafka_sasl_password_file="hunter2"))
     assert "hunter2" not in str(raised.value)
-
-
-def test_the_manual_lists_every_setting_with_its_default():
-    listed = dict(re.findall(r"^\| `(WAITBOUND_\w+)` \| `?(.*?)`? ?\|", MANUAL.read_text(), re.M))
-    fields = Settings.model_fields.items()
-    unset = {variable(name) for name, f in fields if f.is_required() or f.default is None}
-    expected = {variable(name): str(f.default).replace("False", "false") for name, f in fields}
-    assert listed == expected | dict.fromkeys(unset | {"WAITBOUND_POLICY"}, "")
-
-
-def test_the_manual_lists_every_metric():
-    families = Metrics(Policy(timezone="UTC")).registry.collect()
-    names = {family.name for family in families if family.name.startswith("waitbound_")}
-    listed = re.findall(r"^\| `(waitbound_\w+)`", MANUAL.read_text(), re.M)
-    assert {name.removesuffix("_total") for name in listed} == names

@@ -13,6 +13,8 @@ from waitbound.booking.notification import WaitGuarantee
 from waitbound.booking.plan import Document, Plan, Skipped
 from waitbound.booking.policy import Policy
 
+__all__ = ["Adapter", "NotificationWriter", "Reading", "Skipped", "SourceDay", "WaitGuarantee"]
+
 
 @dataclass(frozen=True)
 class SourceDay:

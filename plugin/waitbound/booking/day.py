@@ -82,7 +82,7 @@ class Booking(Message):
     may_miss: bool | None = None
     """False for someone who always comes. True unless the category says otherwise."""
     category: Name | None = None
-    """An entry of the policy's `categories`."""
+    """An entry of the policy's `categories`. An unknown one gets a warning."""
     told: Told | None = None
     """What the patient last heard. With a promise, the booking stays, and hears only of changes."""
 

@@ -165,7 +165,7 @@ class Plan(Message):
     revision: Count
     """The day's revision. The highest counts, and within it the last plan."""
     status: Literal["optimal", "feasible", "infeasible", "unknown"]
-    """`infeasible` (proven) and `unknown` are rejections: booked times stand."""
+    """`optimal` and `infeasible` are proven. `infeasible` and `unknown` are rejections."""
     method: str
     """`rule`, `search` or `milp`."""
     timezone: ZoneName = "UTC"

@@ -16,14 +16,18 @@ def _positive(seconds: float | None) -> float | None:
 File = Annotated[str, typer.Argument(metavar="FILE", help="A path, or - for standard input.")]
 PolicyPath = Annotated[
     Path | None,
-    typer.Option("--policy", envvar="WAITBOUND_POLICY", help="The site's policy (YAML)."),
+    typer.Option(
+        "--policy", metavar="PATH", envvar="WAITBOUND_POLICY", help="The site's policy (YAML)."
+    ),
 ]
 TimeLimit = Annotated[
     float | None,
-    typer.Option(metavar="SECONDS", callback=_positive, help="For each day or instance."),
+    typer.Option(metavar="SECONDS", callback=_positive, help="The time to solve each day in."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]
 Format = Annotated[
     str | None,
-    typer.Option("--format", help="The adapter that reads the file. Detected by default."),
+    typer.Option(
+        "--format", metavar="NAME", help="The adapter that reads the file. Detected by default."
+    ),
 ]

@@ -9,7 +9,10 @@ from waitbound.cli.options import AsJson, File, Format, PolicyPath
 def read(
     file: File, policy: PolicyPath = None, format_name: Format = None, as_json: AsJson = False
 ) -> None:
-    """Show the days that a file is understood to hold, with what was skipped and why."""
+    """Show the days that a file is understood to hold, with what was skipped and why.
+
+    The JSON is itself a native day, with `skipped`, `inactive_bookings` and `warnings` added.
+    """
     from waitbound.booking.errors import InputError
     from waitbound.booking.planner.overview import overview
     from waitbound.booking.policy import load_policy

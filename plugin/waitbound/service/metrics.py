@@ -63,7 +63,8 @@ class Metrics(ProcessMetrics):
         )
         self._last_plan = gauge(
             "last_plan_timestamp_seconds",
-            "When this replica last published a plan; 0 if it has not.",
+            "When this replica last published a plan, or 0. Resources that the policy does not "
+            "name share an empty label.",
             "resource",
         )
         for resource in ("", *policy.resources):

@@ -12,7 +12,11 @@ class ProcessMetrics:
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
-        self.lag = self.gauge("consumer_lag", "Records not yet dealt with.", "partition")
+        self.lag = self.gauge(
+            "consumer_lag",
+            "Records not yet dealt with, those behind an open transaction included.",
+            "partition",
+        )
         self.broker_up = self.gauge("broker_up", "1 while the brokers answer.")
         self.publish_retries = self.counter(
             "publish_retries_total", "Publishing attempts that failed."

@@ -137,7 +137,7 @@ class ResourcePolicy(Section):
     max_wait_minutes: Minutes = 30
     """The wait that patients are promised."""
     reserve_minutes: Minutes = 0
-    """The part of each promise held back for exams that outrun their range."""
+    """The part of each limit held back for exams that outrun their range. At most the limit."""
     allowance_minutes: Minutes = 0
     """The part of real waits that exam lengths do not explain. It is added to each worst case."""
     grid_minutes: GridMinutes = 1
@@ -165,7 +165,7 @@ class ResourcePolicy(Section):
     no_show_rate: NoShowRate = NoShowRate()
     """The range of the share that stays away, among patients who may miss."""
     time_limit_seconds: Seconds = 30
-    """The longest that planning one day may take."""
+    """The longest that planning one day may take, explaining a rejection included."""
     when_infeasible: Literal["reject", "relax"] = "reject"
     """If no plan keeps every limit: reject the day, or lengthen promises as little as possible."""
     notify: Literal["on_publish", "on_accept"] = "on_publish"
@@ -175,7 +175,7 @@ class ResourcePolicy(Section):
     close_days_ahead: Annotated[Count, Field(le=14)] = 1
     """How many dates ahead it closes: with 3, Friday's closing reaches Monday; with 0, today."""
     trim_slots: bool = False
-    """End each slot by the start of the next, for systems that refuse overlaps."""
+    """End each slot when the next one needs its room, for systems that refuse overlaps."""
     language: Language = "en"
     """The language of messages, for bookings that name none or one without templates."""
     notifications: NotificationPolicy = NotificationPolicy()
@@ -185,13 +185,13 @@ class ResourcePolicy(Section):
     exams: dict[Name, ExamRange] = Field(default_factory=dict)
     """The range of durations for each exam code."""
     pace: Pace = ()
-    """Factors on the ranges under `exams`, by the number of bookings in the day."""
+    """Factors on the exams' ranges, by the day's size: straight between points, level beyond."""
     pace_rounding: PaceRounding = "minute"
     """To what a longest time is rounded up, once the pace has changed it."""
     categories: dict[Name, Category] = Field(default_factory=dict)
     """What differs for each category of patient."""
     statuses: dict[Name, Meaning] = Field(default_factory=dict)
-    """The site's own status words: booked, arrived, cancelled, skipped or blocked."""
+    """What the site's own status words mean."""
 
 
 class Policy(ResourcePolicy):

@@ -88,7 +88,10 @@ class TablePolicy(Section):
 
 
 class Hl7v2Policy(Section):
-    """HL7 v2. A field is written as `AIL-3`, `AIL-3.2` or `AIL-3.4.1`; the first filled counts."""
+    """HL7 v2. A field is written as `AIL-3`, `AIL-3.2` or `AIL-3.4.1`.
+
+    In a list, the first that is filled counts. The keys also apply to orders that fill the field.
+    """
 
     id_field: Hl7Fields = ("SCH-2", "SCH-1")
     """Where the booking id is."""
@@ -114,7 +117,7 @@ class FhirPolicy(Section):
     """FHIR JSON."""
 
     version: Literal["R4", "R5"] | None = None
-    """The version to write. By default a reply follows its input, and otherwise R4."""
+    """The version to write. By default R5 if the input has an element of R5 alone, else R4."""
     resource_from: Literal["Device", "Location", "HealthcareService", "Schedule"] | None = None
     """The kind of actor that is the scanner. By default a Device, and otherwise a Location."""
     exam_from: Literal["serviceType", "basedOn", "appointmentType", "reason"] | None = None

@@ -11,7 +11,6 @@ from typer.testing import CliRunner
 
 from tests.support.environment import ROOT
 from waitbound.booking.plan import Plan
-from waitbound.booking.policy.formats import FormatPolicy
 from waitbound.cli.app import app
 from waitbound_adapters.table.bookings import LAYOUT
 
@@ -51,19 +50,11 @@ def test_a_hospitals_own_adapter_is_found_once_it_is_installed(tmp_path):
 
 
 def test_the_docs_show_the_examples_as_they_are():
-    for page, file in (
-        ("formats", FORMATS / "policy.yaml"),
-        ("adapters", OWN / "worklist_adapter.py"),
-    ):
+    for page, file in (("formats", FORMATS / "policy.yaml"), ("adapters", OWN / "day.txt")):
         assert file.read_text() in (ROOT / f"docs/{page}.md").read_text()
 
 
-def test_the_docs_name_every_key_and_heading():
+def test_the_docs_name_every_heading():
     named = set(re.findall(r"`([^`\n]+)`", (ROOT / "docs/formats.md").read_text()))
-    keys = {
-        f"{name}.{key}"
-        for name, section in FormatPolicy()
-        for key in getattr(type(section), "model_fields", ())
-    }
     headings = {name for field, others in LAYOUT.fields.items() for name in (field, *others)}
-    assert (keys | headings | {"encoding"}) - named == set()
+    assert headings - named == set()

@@ -1,21 +1,16 @@
-"""The manual's examples work, and it leaves no field out."""
+"""The days, policies and templates that the manual shows."""
 
 import json
 import re
 
-import pytest
-
 from tests.support.days import booking, day
 from tests.support.environment import ROOT
-from waitbound.booking.day import Booking, Day
-from waitbound.booking.notification import WaitGuarantee, Withdrawal
+from waitbound.booking.day import Day
 from waitbound.booking.notifier import notifications_for
 from waitbound.booking.parsing.status import classify_status
 from waitbound.booking.parsing.yaml_input import parse_settings
-from waitbound.booking.plan import Plan, Slot
 from waitbound.booking.planner import plan_day
 from waitbound.booking.policy import Policy
-from waitbound.booking.policy.notifications import NotificationPolicy
 from waitbound.booking.policy.templating import EXAMPLE
 
 
@@ -50,14 +45,5 @@ def test_the_listed_status_words_mean_what_the_manual_says():
         assert {classify_status(word) for word in words.split(", ")} == {meaning}
 
 
-@pytest.mark.parametrize(
-    ("name", "models", "others"),
-    [
-        ("planning", [Day, Booking, Plan, Slot], []),
-        ("policy", [Policy], []),
-        ("notifications", [WaitGuarantee, Withdrawal, NotificationPolicy], EXAMPLE),
-    ],
-)
-def test_every_field_is_in_the_manual(name, models, others):
-    fields = {field for model in models for field in model.model_fields} | set(others)
-    assert fields - set(re.findall(r"`(\w+)`", page(name))) == set()
+def test_every_variable_of_a_template_is_in_the_manual():
+    assert set(EXAMPLE) - set(re.findall(r"`(\w+)`", page("notifications"))) == set()

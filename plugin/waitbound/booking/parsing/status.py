@@ -10,8 +10,20 @@ from waitbound.booking.parsing.names import folded
 StatusClass = Literal["booked", "cancelled", "skipped"]
 """Planned; left out, with its promise withdrawn; or just left out."""
 
-Meaning = Literal["booked", "arrived", "cancelled", "moved", "skipped", "blocked"]
-"""What a site's own word can stand for. `arrived` is booked, and here already or seen."""
+Meaning = Literal[
+    "booked",
+    "arrived",
+    "started",
+    "finished",
+    "no-show",
+    "cancelled",
+    "moved",
+    "skipped",
+    "blocked",
+]
+"""What a site's own word can stand for. A patient who is here already, or seen, is still booked."""
+
+_HERE = ("arrived", "started", "finished")
 
 UNKNOWN_STATUS = "is not a known status; say what it means under the policy's statuses"
 
@@ -20,11 +32,13 @@ UNKNOWN_STATUS = "is not a known status; say what it means under the policy's st
 _WORDS: dict[Meaning, str] = {
     "booked": "booked scheduled confirmed planned active pending rescheduled modified overbook "
     "overbooked gebucht geplant bestätigt terminiert",
-    "arrived": "arrived checkedin started inprogress fulfilled complete completed",
+    "arrived": "arrived checkedin",
+    "started": "started inprogress",
+    "finished": "fulfilled complete completed",
+    "no-show": "noshow missed dna didnotattend nichterschienen",
     "cancelled": "cancelled canceled cancel deleted discontinued dc enteredinerror "
     "storniert abgesagt gelöscht",
-    "skipped": "noshow missed dna didnotattend waitlist waitlisted waitinglist proposed "
-    "tentative requested nichterschienen warteliste",
+    "skipped": "waitlist waitlisted waitinglist proposed tentative requested warteliste",
     "moved": "moved",
     "blocked": "blocked busyunavailable gesperrt",
 }
@@ -44,28 +58,29 @@ def classify_status(
 
     `site_words` is the policy's `statuses`, which come before the built-in ones.
     """
-    meaning = _meaning(status, site_words)
-    if meaning in ("blocked", "moved"):
-        return "skipped"
-    return "booked" if meaning == "arrived" else meaning
+    meaning = meaning_of(status, site_words)
+    if meaning is None or meaning == "cancelled":
+        return meaning
+    return "booked" if meaning in ("booked", *_HERE) else "skipped"
 
 
 def is_blocked(status: str, site_words: Mapping[str, Meaning] | None = None) -> bool:
     """Whether the status says that this is no booking, but time to keep free."""
-    return _meaning(status, site_words) == "blocked"
+    return meaning_of(status, site_words) == "blocked"
 
 
 def has_left(status: str, site_words: Mapping[str, Meaning] | None = None) -> bool:
     """Whether the status says that the booking is now on another date or resource."""
-    return _meaning(status, site_words) == "moved"
+    return meaning_of(status, site_words) == "moved"
 
 
 def has_arrived(status: str, site_words: Mapping[str, Meaning] | None = None) -> bool:
     """Whether the status says that the patient has arrived, begun or finished."""
-    return "arrived" in (_meaning(status, site_words), _meaning(status, None))
+    return meaning_of(status, site_words) in _HERE or meaning_of(status, None) in _HERE
 
 
-def _meaning(status: str, site_words: Mapping[str, Meaning] | None) -> Meaning | None:
+def meaning_of(status: str, site_words: Mapping[str, Meaning] | None) -> Meaning | None:
+    """What a status stands for, to the site or else in general. None if it is unknown."""
     word = bare(status)
     for own, meaning in (site_words or {}).items():
         if bare(own) == word:

@@ -191,7 +191,7 @@ class ResourcePolicy(Section):
     categories: dict[Name, Category] = Field(default_factory=dict)
     """What differs for each category of patient."""
     statuses: dict[Name, Meaning] = Field(default_factory=dict)
-    """What the site's own status words mean."""
+    """What the site's own status words mean, such as `IN_ROOM: started`."""
 
 
 class Policy(ResourcePolicy):

@@ -8,7 +8,7 @@ import json
 import pytest
 
 from tests.adapters.hl7v2.test_reply import kind, messages
-from tests.hapi.harness import check
+from tests.support.hapi.validator import check
 from tests.support.writers import (
     FULL_SIU,
     Visit,

@@ -43,7 +43,37 @@ def database_url(request, tmp_path):
     return request.getfixturevalue("postgresql").new_database()
 
 
+@pytest.fixture(scope="session")
+def fhir_url(tmp_path_factory):
+    """HAPI FHIR's JPA server, which all workers share."""
+    from tests.support.hapi.fhir_server import shared_server
+
+    return shared_server(tmp_path_factory)
+
+
+@pytest.fixture
+def clerk(fhir_url):
+    """A scanner on that server, for one test."""
+    from tests.support.hapi.fhir_server import Clerk
+
+    clerk = Clerk(fhir_url)
+    yield clerk
+    clerk.http.close()
+
+
+@pytest.fixture(scope="session")
+def mllp_peer(tmp_path_factory):
+    """HAPI's MLLP client and server."""
+    from tests.support.hapi.mllp_peer import MllpPeer
+
+    peer = MllpPeer(tmp_path_factory.mktemp("mllp"))
+    yield peer
+    peer.kill()
+
+
 def pytest_itemcollected(item):
     for server in ("kafka", "postgresql"):
         if server in item.fixturenames:
             item.add_marker(server)
+    if {"fhir_url", "mllp_peer"} & set(item.fixturenames):
+        item.add_marker("hapi")

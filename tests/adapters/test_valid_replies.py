@@ -76,8 +76,9 @@ def patch_case():
     seen = appointment(EARLY, meta=SUMMARY, end=None, minutesDuration=10)
     (entry,) = json.loads(planned(bundle(seen | {"participant": held["participant"]}))[1])["entry"]
     given = f"{json.dumps(held)}\n{json.dumps(entry['resource'])}"
-    held["participant"][1]["period"] = {"start": "2027-01-12T08:05:00+01:00"}
-    return given, held | {"start": "2027-01-12T08:00:00+01:00", "end": "2027-01-12T08:10:00+01:00"}
+    # The scanner is needed five minutes into the visit, and opens at 08:00.
+    held["participant"][1]["period"] = {"start": "2027-01-12T08:00:00+01:00"}
+    return given, held | {"start": "2027-01-12T07:55:00+01:00", "end": "2027-01-12T08:05:00+01:00"}
 
 
 @pytest.mark.hapi

@@ -51,6 +51,8 @@ class Found(Generic[Source]):
     """These concern every day."""
     only: set[str] = field(default_factory=set)
     """The marks of the days that the input's payloads are for."""
+    date: dt.date | None = None
+    """The one date that is wanted. The days of others, and their faults, are left out."""
 
 
 @dataclass(slots=True)
@@ -81,7 +83,10 @@ def group_into_days(
     blocks = [_place_block(e, sites) for e in found.entries if sites.is_blocked(e)]
     everything = _with_days_left(everything, found.only, sites)
     _warn_of_split_days(everything)
-    groups, faults, dayless = _sort([*everything, *(b for b in blocks if b.entry.fault)])
+    judged = [*everything, *(b for b in blocks if b.entry.fault)]
+    if found.date:
+        judged = [placed for placed in judged if placed.date in (None, found.date)]
+    groups, faults, dayless = _sort(judged)
     blocked = _blocks_by_day(blocks, groups, sites)
     skipped = (*found.skipped, *dayless)
     listed = _shortened(skipped)

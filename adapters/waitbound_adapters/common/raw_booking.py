@@ -41,6 +41,8 @@ class RawBooking(Generic[Source]):
     source: Source
     id: str | None = None
     status: str = "booked"
+    stated_status: str | None = None
+    """The input's own status, where the lack of a time has replaced it."""
     resource: str | None = None
     aliases: tuple[str, ...] = ()
     """Other names of that same resource."""
@@ -89,6 +91,9 @@ class Sites:
         names = [*filter(None, [policy.default_resource]), *policy.resources]
         self._exact = {folded(name): name for name in names}
         self._loose = {loosely(name): name for name in names}
+        hours = {(s.timezone, s.opens, s.closes): s for s in (policy, *self._sites.values())}
+        self.by_hours = list(hours.values())
+        """One policy for each time zone and opening hours that some resource has."""
         self._exams = {
             folded(code) for site in (policy, *self._sites.values()) for code in site.exams
         }

@@ -14,7 +14,7 @@ from waitbound.booking.parsing.status import classify_status, has_arrived
 from waitbound.booking.plan import Plan, Slot
 from waitbound.booking.policy import Policy
 from waitbound_adapters.common.grouping import Found
-from waitbound_adapters.common.raw_booking import Sites, Source
+from waitbound_adapters.common.raw_booking import RawBooking, Sites, Source
 
 _LACKING = "the plan has a booking that its day lacks"
 
@@ -74,11 +74,18 @@ def changes(
     originals = {entry.id: entry for entry in entries if sites.is_active(entry)}
     for slot, booking in booked_slots(source, plan, policy):
         if (original := originals.get(slot.booking)) and not sites.has_arrived(original):
-            end = None if original.guessed_length else end_of(slot, booking, plan, policy)
-            trimmed = bool(end and end < slot.start + dt.timedelta(minutes=booking.minutes or 0))
-            yield Change(slot, plan, policy, original.source, end, trimmed)
+            yield change_for(slot, booking, original, plan, policy)
         elif original is None:
             raise InputError(_LACKING, detail=slot.booking)
+
+
+def change_for(
+    slot: Slot, booking: Booking, original: RawBooking[Source], plan: Plan, policy: Policy
+) -> Change[Source]:
+    """What one slot changes about its booking."""
+    end = None if original.guessed_length else end_of(slot, booking, plan, policy)
+    trimmed = bool(end and end < slot.start + dt.timedelta(minutes=booking.minutes or 0))
+    return Change(slot, plan, policy, original.source, end, trimmed)
 
 
 def booked_slots(source: SourceDay, plan: Plan, policy: Policy) -> Iterator[tuple[Slot, Booking]]:

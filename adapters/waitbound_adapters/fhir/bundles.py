@@ -72,7 +72,7 @@ def literal(reference: str) -> tuple[str, str]:
     return (found[1], found[2]) if found else ("", "")
 
 
-def unpack(data: bytes) -> Contents:
+def unpack(data: bytes, *, may_be_empty: bool = False) -> Contents:
     """The resources in an input. Raises `InputError` if it is only part of a search result."""
     contents = Contents()
     kinds = set()
@@ -93,7 +93,7 @@ def unpack(data: bytes) -> Contents:
             elif item.kind == "Encounter":
                 for reference in objects(item.resource, "appointment"):
                     contents.encounters[literal(text(reference, "reference"))[1]] = item
-    if not contents.appointments:
+    if not (contents.appointments or may_be_empty):
         found = ", ".join(sorted(kinds)[:5])
         raise InputError("holds no Appointment", detail=found and f"found {found}")
     return contents

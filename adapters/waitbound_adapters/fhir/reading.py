@@ -39,18 +39,23 @@ _READ_FROM_OTHERS = {
     *("code", "schedule", "actor", "start", "end", "status", "intent", "subject", "appointment"),
 }
 _CANCELLATION = ("cancelationReason", "cancellationReason", "cancellationDate")
-_ENCOUNTER_STATUS = {
+ENCOUNTER_STATUS = {
     **dict.fromkeys(("arrived", "triaged"), "arrived"),
     "in-progress": "in-progress",
     **dict.fromkeys(("finished", "completed", "discharged"), "fulfilled"),
 }
+"""The Appointment's status that each status of its Encounter amounts to."""
 _PLACES = ("Device", "Location", "Schedule", "HealthcareService")
 _TITLE = re.compile(r"(?:Dr|Prof|Mr|Mrs|Ms)\b")
 
 
 def read_resources(data: bytes, sites: Sites) -> Found[Original]:
     """A booking for each Appointment in the input, and blocked time for each Slot not free."""
-    contents = unpack(data)
+    return read_contents(unpack(data), sites)
+
+
+def read_contents(contents: Contents, sites: Sites) -> Found[Original]:
+    """The same, for an input that is unpacked already."""
     entries = (_read_appointment(item, contents, sites) for item in contents.appointments)
     versions: defaultdict[object, list[RawBooking[Original]]] = defaultdict(list)
     for entry in within_reason(entries):
@@ -159,7 +164,7 @@ def _read_appointment(item: Item, contents: Contents, sites: Sites) -> RawBookin
     entry.warnings += _diagnostics(item)
     entry.source.needs = list(resolver.used.values())
     if entry.id and (encounter := contents.encounters.get(entry.id)):
-        state = _ENCOUNTER_STATUS.get(text(encounter.resource, "status"))
+        state = ENCOUNTER_STATUS.get(text(encounter.resource, "status"))
         if state and sites.meaning(entry) == "booked" and not sites.has_arrived(entry):
             entry.status = state
             entry.source.needs.append(encounter)

@@ -69,22 +69,35 @@ def update(change: Change[Original], *, r5: bool) -> Json | None:
     original, version = item.resource, version_of(item.resource)
     changed = original | _times(original, change)
     url = _address(item, changed)
-    guard = {"ifMatch": f'W/"{version}"'} if version else {}
-    own_url = f"urn:uuid:{uuid.uuid5(uuid.NAMESPACE_URL, url)}"
     if version and not is_subsetted(original):
         changed["patientInstruction"] = _instructions(
             original.get("patientInstruction"), change, r5
         )
-        request = {"method": "PUT", "url": url, **guard}
-        return {"fullUrl": item.full_url or own_url, "resource": changed, "request": request}
+        request = {"method": "PUT", "url": url, "ifMatch": f'W/"{version}"'}
+        return {"fullUrl": item.full_url or _own_url(url), "resource": changed, "request": request}
     if not (change.slot.moved or change.trimmed):
         return None
-    patch = {"resourceType": "Parameters", "parameter": list(_operations(original, changed))}
+    return patch(url, version, _operations(original, changed))
+
+
+def patch(url: str, version: str, operations: Iterable[Json]) -> Json:
+    """The transaction entry for a FHIRPath Patch, which holds only for this version, if any."""
+    guard = {"ifMatch": f'W/"{version}"'} if version else {}
     return {
-        "fullUrl": own_url,
-        "resource": patch,
+        "fullUrl": _own_url(url),
+        "resource": {"resourceType": "Parameters", "parameter": list(operations)},
         "request": {"method": "PATCH", "url": url, **guard},
     }
+
+
+def time_operations(change: Change[Original]) -> list[Json]:
+    """The part of a FHIRPath Patch that gives the Appointment its new times."""
+    original = change.source.items[-1].resource
+    return list(_operations(original, original | _times(original, change)))
+
+
+def _own_url(url: str) -> str:
+    return f"urn:uuid:{uuid.uuid5(uuid.NAMESPACE_URL, url)}"
 
 
 def _times(original: Json, change: Change[Original]) -> Json:
@@ -111,20 +124,21 @@ def _operations(original: Json, changed: Json) -> Iterator[Json]:
             kind = "valuePositiveInt" if name == "minutesDuration" else "valueInstant"
             path, value = f"Appointment.{name}", {"name": "value", kind: changed[name]}
             if original.get(name):
-                yield _operation("replace", path, value)
+                yield operation("replace", path, value)
             else:
                 # The server may hold an element that it did not show.
-                yield _operation("delete", path)
-                yield _operation("add", "Appointment", {"name": "name", "valueString": name}, value)
+                yield operation("delete", path)
+                yield operation("add", "Appointment", {"name": "name", "valueString": name}, value)
     pairs = zip(objects(original, "participant"), objects(changed, "participant"), strict=True)
     for index, (old, new) in enumerate(pairs):
         for name in ("start", "end"):
             if (time := child(new, "period").get(name)) != child(old, "period").get(name):
                 path = f"Appointment.participant[{index}].period.{name}"
-                yield _operation("replace", path, {"name": "value", "valueDateTime": time})
+                yield operation("replace", path, {"name": "value", "valueDateTime": time})
 
 
-def _operation(kind: str, path: str, *more: Json) -> Json:
+def operation(kind: str, path: str, *more: Json) -> Json:
+    """One step of a FHIRPath Patch, with any further parts, such as its value."""
     parts = [{"name": "type", "valueCode": kind}, {"name": "path", "valueString": path}, *more]
     return {"name": "operation", "part": parts}
 

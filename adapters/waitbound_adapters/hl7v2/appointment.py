@@ -23,6 +23,8 @@ _STATUS_BY_TRIGGER = {
     "S24": LIFTED,
     "S26": "noshow",
 }
+GRANTED = "Z02"
+"""Our own event, for a move that was granted. It gives a new time, and revives no booking."""
 _REMOVES_RESOURCES = ("S20", "S21", "S22")
 _PERSON_TYPE = re.compile(
     r"d|p|md|dr|doctor|physician|provider|practitioner|person|personnel|staff|nurse|tech"
@@ -58,7 +60,7 @@ def read_particulars(
     """Fill in the patient, the exam, the category and the language."""
     keys = sites.policy.formats.hl7v2
     given = {
-        "patient": _patient(message.first("PID"), keys.patient_identifier),
+        "patient": patient_id(message.first("PID"), keys.patient_identifier),
         # Two exams in one appointment must not get the duration range of the first.
         "exam": "+".join(exams),
         "category": "".join(values(message, keys.category_field or ())[:1]),
@@ -91,6 +93,8 @@ def _second(segment: Segment, field: int) -> str:
 
 def _status(entry: RawBooking[Any], message: Message, sites: Sites) -> str:
     """SCH-25 by its code, or by its text if only that is known; else what the parts agree on."""
+    if message.trigger == GRANTED:
+        return entry.status
     schedule, own = message.first("SCH"), sites.of(entry.resource).statuses
     parts = [{s.text(at) for s in message.all(name)} for name, at in _STATUS_FIELD.items()]
     agreed = [word for words in parts if len(words) == 1 for word in words if word]
@@ -186,15 +190,20 @@ def _widen_block(entry: RawBooking[Any], message: Message, sites: Sites) -> None
 
 def _is_person(resource: Segment, patient: Segment) -> bool:
     """AIG is for equipment, but some systems book their doctors or the patient in it."""
-    name = {folded(part) for part in patient.components(5)[:2] if part}
-    if name and name <= set(re.split(r"[\s,]+", folded(" ".join(resource.components(3))))):
+    if names_patient(resource, patient):
         return True
     if kinds := [kind for kind in resource.components(4)[:2] if kind]:
         return any(_PERSON_TYPE.fullmatch(kind) for kind in kinds)
     return bool(_PERSON_NAME.fullmatch(resource.text(3, 2)[:200]))
 
 
-def _patient(person: Segment, wanted: str | None) -> str:
+def names_patient(resource: Segment, patient: Segment) -> bool:
+    """Whether the resource has the patient's name."""
+    name = {folded(part) for part in patient.components(5)[:2] if part}
+    return bool(name) and name <= set(re.split(r"[\s,]+", folded(" ".join(resource.components(3)))))
+
+
+def patient_id(person: Segment, wanted: str | None) -> str:
     """The repeat of PID-3 with the wanted authority or type, or else the first."""
     ids = [repeat for repeat in person.repeats(3) if repeat[0][0]]
     if wanted:

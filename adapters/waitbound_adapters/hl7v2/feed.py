@@ -18,7 +18,6 @@ _MARK = b"FHS|^~\\&|waitbound|||||||"
 """A file header of ours. Its comment, FHS-10, names the day that the file is for."""
 _MARKS = re.compile(re.escape(_MARK) + rb"([\w%.~-]+)")
 _PRECISION = {10: 3600, 12: 60}
-"""The seconds that a timestamp of so many digits leaves open."""
 
 
 class Sent(NamedTuple):
@@ -44,10 +43,14 @@ def as_sent(data: bytes, timezone: str | None) -> tuple[list[Frame], list[Skippe
         stamp = b"".join(header_fields(frame.data)[6:7]).decode("latin-1").partition("^")[0].strip()
         if sent := moment(stamp):
             instant = sent.replace(tzinfo=sent.tzinfo or zone).timestamp()
-            open_for = _PRECISION.get(len(re.split(r"\D", stamp)[0]), 0)
-            last = last if instant <= last < instant + open_for else instant
+            last = last if instant <= last < instant + open_for(stamp) else instant
         timed.append((last, frame))
     return _without_repeats([frame for _, frame in sorted(timed, key=lambda pair: pair[0])])
+
+
+def open_for(stamp: str) -> int:
+    """The seconds that a timestamp leaves open, if it stops at the hour or the minute."""
+    return _PRECISION.get(len(re.split(r"\D", stamp)[0]), 0)
 
 
 def _without_repeats(ordered: list[Frame]) -> tuple[list[Frame], list[Skipped]]:

@@ -6,7 +6,7 @@ faulty, and reads `\\X..\\` as Latin-1 whatever MSH-18 says.
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 from itertools import chain, groupby, pairwise
 from typing import NamedTuple
@@ -175,6 +175,21 @@ def _lines(text: str) -> list[str]:
 def escape(text: str) -> str:
     """Text for a message with the usual encoding characters."""
     return text.translate(_ESCAPING)
+
+
+def segment_text(name: str, fields: Mapping[int, str]) -> str:
+    """A segment with the usual encoding characters, from its written fields by number."""
+    first = 3 if name == "MSH" else 1  # the encoding characters are MSH-1 and MSH-2
+    texts = (fields.get(at, "") for at in range(first, max(fields, default=0) + 1))
+    return "|".join([name, *["^~\\&"] * (name == "MSH"), *texts]).rstrip("|")
+
+
+def message_text(header: Mapping[int, str], body: Iterable[str]) -> str:
+    """A message from its header's fields and its other segments, to be sent as UTF-8."""
+    lines = list(body)
+    plain = "".join((*header.values(), *lines)).isascii()
+    first = segment_text("MSH", {**header, 18: "" if plain else "UNICODE UTF-8"})
+    return "".join(f"{line}\r" for line in (first, *lines))
 
 
 def _rewritten(text: str, syntax: Syntax) -> str:

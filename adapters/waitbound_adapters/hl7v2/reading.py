@@ -24,12 +24,14 @@ from waitbound_adapters.hl7v2.orders import (
 from waitbound_adapters.hl7v2.timing import START_FIELD
 
 Appointment = RawBooking[History]
+NUMBERS = ("SCH-1", "SCH-2", "SCH-26", "SCH-27", *NUMBER_FIELDS)
+"""The fields by which an appointment and its orders can be known."""
 _Reader = Callable[[Appointment, Message, Sites], None]
 _OF_THE_SCANNER = ("lead_minutes", "scanner_minutes", "rooms")
 _NOT_ANSWERED = "it came as an order, which the HL7 reply cannot move"
 
 
-def read_messages(data: bytes, sites: Sites) -> Found[History]:
+def read_messages(data: bytes, sites: Sites, *, may_be_empty: bool = False) -> Found[History]:
     """A booking for each appointment and each scheduled order that the messages speak of."""
     ordered, repeats = as_sent(data, sites.policy.timezone)
     found = Found[History](skipped=repeats, only=day_marks(data))
@@ -61,7 +63,7 @@ def read_messages(data: bytes, sites: Sites) -> Found[History]:
     for _ in within_reason(entries()):
         pass
     everything = book.entries()
-    if not everything:
+    if not (everything or may_be_empty):
         cause = "holds no SIU message and no imaging order, and only those carry appointments"
         raise InputError(cause, "MSH-9", f"found {', '.join(sorted(kinds)[:5]) or 'other orders'}")
     found.entries = [entry for entry in everything if entry.status not in NO_BOOKING]
@@ -108,8 +110,7 @@ class _Book:
         ends_series = not occurrence and message.trigger in ("S15", "S16", "S17")
         for key in list(series) if ends_series and series else [occurrence or "1"]:
             series[key] = self._follow(series.get(key), id_, place, sent, message, read_appointment)
-            paths = ("SCH-1", "SCH-2", "SCH-26", "SCH-27", *NUMBER_FIELDS)
-            self._note_numbers(series[key], message, paths)
+            self._note_numbers(series[key], message, NUMBERS)
             yield series[key]
 
     def enter_order(
@@ -222,7 +223,7 @@ class _Book:
 
     def _as_booking(self, order: Appointment) -> Appointment:
         if order.start is None and not order.fault and self.sites.is_active(order):
-            order.status = "requested"
+            order.stated_status, order.status = order.status, "requested"
         elif self.sites.policy.formats.hl7v2.move_orders:
             order.warnings.append(f"{_NOT_ANSWERED}: staff must apply any new time.")
         else:

@@ -16,7 +16,14 @@ from waitbound.booking.parsing.status import classify_status, has_arrived
 from waitbound_adapters.common.replies import Change
 from waitbound_adapters.hl7v2.appointment import is_shifted
 from waitbound_adapters.hl7v2.feed import History
-from waitbound_adapters.hl7v2.message import Message, Segment, escape, parse
+from waitbound_adapters.hl7v2.message import (
+    Message,
+    Segment,
+    escape,
+    message_text,
+    parse,
+    segment_text,
+)
 from waitbound_adapters.hl7v2.reading import is_appointment
 from waitbound_adapters.hl7v2.timing import (
     START_FIELD,
@@ -25,6 +32,7 @@ from waitbound_adapters.hl7v2.timing import (
     own_length,
     own_offset,
     stated_starts,
+    time_text,
     zone_of,
 )
 from waitbound_adapters.hl7v2.withdrawn import without_withdrawn
@@ -42,15 +50,24 @@ _SCH_TO_ARQ = {
 }
 
 
-def reschedule(change: Change[History]) -> str | None:
-    """The message for one slot. None for a booking that came only as an order."""
+def reschedule(
+    change: Change[History],
+    kind: str | None = None,
+    header: _Fields | None = None,
+    *,
+    promise: bool = True,
+) -> str | None:
+    """The message for one slot. None for a booking that came only as an order.
+
+    `kind` replaces the policy's `SRM` or `SIU`, and `header` any fields of MSH.
+    """
     formats = change.policy.formats
     messages = [m for sent in change.source if is_appointment(m := parse(sent.data, formats)[0])]
     if not messages:
         return None
     for message in messages:
         message.drop_deleted()
-    last, kind = messages[-1], formats.hl7v2.reply
+    last, kind = messages[-1], kind or formats.hl7v2.reply
     version = formats.hl7v2.version or _version(last.header.text(12))
     schedule = _schedule(messages, change)
     body = [
@@ -59,13 +76,13 @@ def reschedule(change: Change[History]) -> str | None:
             if kind == "SRM"
             else _notice(schedule, messages, change, version)
         ),
-        *_notes(messages, change, version),
+        *_notes(messages, change, version, promise),
         *_patient(messages, change, kind, version),
         *_resources(messages, change),
         *((s.name, s.written()) for s in _latest(messages, "Z")),
     ]
     lines = [_line(name, fields, version) for name, fields in body]
-    return "".join(f"{line}\r" for line in (_header(last, change, kind, version, lines), *lines))
+    return message_text(_header(last, change, kind, version) | (header or {}), lines)
 
 
 def _version(stated: str) -> str:
@@ -74,30 +91,23 @@ def _version(stated: str) -> str:
     return stated if _VERSION.fullmatch(stated) else "2.5.1"
 
 
-def _header(
-    original: Message, change: Change[History], kind: str, version: str, body: list[str]
-) -> str:
+def _header(original: Message, change: Change[History], kind: str, version: str) -> _Fields:
     given, slot = original.header, change.slot
     # A replayed day must give the same bytes, so neither the time nor the id comes from a clock.
     sent = moment(given.text(7)) or slot.booked_start or slot.start
     control_id = hashlib.sha256(f"{change.plan.plan_id}|{slot.booking}".encode()).hexdigest()[:20]
     event, structure = ("SRM^S02", "SRM_S01") if kind == "SRM" else ("SIU^S13", "SIU_S12")
-    fields = {
-        2: "^~\\&",
+    return {
         3: _address(given, 5) or _US,
         4: _address(given, 6),
         5: _address(given, 3),
         6: _address(given, 4),
-        7: _time(sent),
+        7: time_text(sent),
         9: event if version == "2.3" else f"{event}^{structure}",
         10: control_id,
         11: given.text(11) if given.text(11) in ("D", "T") else "P",
         12: version,
     }
-    if not "".join((*fields.values(), *body)).isascii():
-        fields[18] = "UNICODE UTF-8"
-    # MSH-1 is the first separator itself.
-    return _line("MSH", {at - 1: text for at, text in fields.items()}, version)
 
 
 def _schedule(messages: Sequence[Message], change: Change[History]) -> _Fields:
@@ -125,14 +135,14 @@ def _request(schedule: _Fields, change: Change[History]) -> list[tuple[str, _Fie
     if not change.end:
         carried |= {9: "", 10: ""}
     # A start without an end would mean any time from then on.
-    exactly = f"{_time(change.slot.start)}^{_time(change.slot.start)}"
+    exactly = f"{time_text(change.slot.start)}^{time_text(change.slot.start)}"
     return [("ARQ", {15: _US} | carried | {6: _REASON, 11: exactly, 19: _US})]
 
 
 def _notice(
     schedule: _Fields, messages: Sequence[Message], change: Change[History], version: str
 ) -> list[tuple[str, _Fields]]:
-    start, end = _time(change.slot.start), _time(change.end) if change.end else ""
+    start, end = time_text(change.slot.start), time_text(change.end) if change.end else ""
     fields = {16: _US, 20: _US, 25: "Booked"} | schedule
     if 11 in fields or version < "2.5":
         parts = [*fields.get(11, "").split("~")[0].split("^"), *[""] * 5]
@@ -148,14 +158,15 @@ def _notice(
 
 
 def _notes(
-    messages: Sequence[Message], change: Change[History], version: str
+    messages: Sequence[Message], change: Change[History], version: str, promise: bool
 ) -> Iterator[tuple[str, _Fields]]:
     """The promise, and then the site's own notes on the appointment."""
     given = next(filter(None, (_notes_in(m.segments)[None] for m in reversed(messages))), [])
     ours = [note for note in given if _is_ours(note)]
-    promise = change.promise(ours[0].text(3) if ours else None)
-    yield "NTE", {1: "1", 3: escape(promise), 4: "" if version == "2.3" else _REASON}
-    for number, note in enumerate((note for note in given if not _is_ours(note)), 2):
+    if promise:
+        words = change.promise(ours[0].text(3) if ours else None)
+        yield "NTE", {1: "1", 3: escape(words), 4: "" if version == "2.3" else _REASON}
+    for number, note in enumerate((note for note in given if not _is_ours(note)), 1 + promise):
         yield "NTE", note.written() | {1: str(number)}
 
 
@@ -243,7 +254,7 @@ def _resource(segment: Segment, since: dt.timedelta, change: Change[History]) ->
     if segment.name != "AIS":
         fields.setdefault(4, "^Unspecified")
     if at in fields or at + 1 not in fields:
-        fields[at] = _time(change.slot.start + since)
+        fields[at] = time_text(change.slot.start + since)
     with contextlib.suppress(InputError):
         since = since or own_offset(segment) * _MINUTE
         length, has_unit = minutes_in(*own_length(segment))
@@ -275,13 +286,7 @@ def _address(header: Segment, field: int) -> str:
 
 
 def _line(name: str, fields: _Fields, version: str) -> str:
-    fields = without_withdrawn(name, fields) if version >= "2.7" else fields
-    texts = (fields.get(at, "") for at in range(1, max(fields, default=0) + 1))
-    return "|".join([name, *texts]).rstrip("|")
-
-
-def _time(time: dt.datetime) -> str:
-    return f"{time:%Y%m%d%H%M%S%z}"
+    return segment_text(name, without_withdrawn(name, fields) if version >= "2.7" else fields)
 
 
 def _length(change: Change[History]) -> str:

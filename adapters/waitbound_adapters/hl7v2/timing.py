@@ -59,6 +59,11 @@ def moment(text: str) -> dt.datetime | None:
     return found if isinstance(found, dt.datetime) else None
 
 
+def time_text(time: dt.datetime) -> str:
+    """The timestamp to the second, with its offset."""
+    return f"{time:%Y%m%d%H%M%S%z}"
+
+
 def stated_starts(message: Message) -> Iterator[tuple[str, str, str]]:
     """Each field that gives a start, with that start and its end, in order of precedence."""
     timing, schedule = message.first("TQ1"), message.first("SCH")

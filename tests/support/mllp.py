@@ -9,11 +9,6 @@ from tests.support.kafka.waiting import until
 from tests.support.writers import segment
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
-
-
 def field(message, path):
     """The text at a place such as `MSA-1`, as it is written."""
     name, at = path.split("-")

@@ -6,6 +6,7 @@ from collections.abc import Collection
 
 import structlog
 
+from waitbound.booking.errors import InputError
 from waitbound.bridge.connector import Connector, Move, RisError, Snapshot, Verdict
 from waitbound_adapters.common.connectors import sites_of
 from waitbound_adapters.fhir.connector.client import FhirClient
@@ -34,7 +35,10 @@ class FhirConnector(Connector):
 
     async def read(self, date: dt.date, known: Collection[str]) -> Snapshot:
         """The date's Appointments and blocked Slots. Missing bookings are read by id."""
-        snapshot = await read_date(self._client, self.settings, self._sites, date, known)
+        try:
+            snapshot = await read_date(self._client, self.settings, self._sites, date, known)
+        except InputError as error:
+            raise RisError(error.redacted) from None
         self.host.heard()
         return snapshot
 

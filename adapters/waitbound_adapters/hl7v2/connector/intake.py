@@ -101,6 +101,10 @@ class Intake:
         stored, entries = await asyncio.to_thread(self.storer.booking, message, self._host.now())
         if stored is None:
             return
+        for entry in entries:
+            # Once stored, it would refuse its day for good: no later message could name it.
+            if entry.id is None and self._sites.is_active(entry):
+                raise entry.fault or InputError("the booking has no id")
         await self._host.feed.add([stored])
         if any(self._state(entry) or entry.resource is None for entry in entries):
             history = await self._host.feed.about(stored.keys)

@@ -28,15 +28,16 @@ log = structlog.get_logger()
 
 _LOOK_SECONDS = 0.25
 """How often the store is asked for a verdict that may have come to any bridge's listener."""
-_DENIALS = ("AE", "AR", "CE", "CR")
+_DENIALS = {"AE", "AR", "CE", "CR"}
 
 
 @dataclass(frozen=True)
 class _Known:
-    """What the feed holds about a booking."""
+    """What the feed holds about a booking, and about the request to move it."""
 
     entry: RawBooking[History] | None
     messages: list[FeedMessage]
+    answers: list[FeedMessage]
 
 
 class Mover:
@@ -56,7 +57,10 @@ class Mover:
         self._copies.setdefault(move.id, 2 * move.repeated)
         async with self._turn:
             before = await self._known(move)
-            verdict = await self._verdict(move, before) or await self._ask(move, before)
+            # An SRM names no version, so one that is sent after staff have changed the booking
+            # would undo their change.
+            verdict = await self._verdict(move, before, before) or self._standing(move, before)
+            verdict = verdict or await self._ask(move, before)
         if verdict != "unknown":
             del self._copies[move.id]
         return verdict
@@ -65,7 +69,7 @@ class Mover:
         request = await self._request(move, before)
         if request is None:  # it came as an order
             return "refused"
-        settings, writer, earlier = self._settings, None, len(await self._answers(move))
+        settings, writer = self._settings, None
         assert settings.mllp_send
         try:
             async with asyncio.timeout(settings.mllp_timeout_seconds):
@@ -75,15 +79,9 @@ class Mover:
                 )
                 self._copies[move.id] += 1
                 writer.write(framed(request))
-                # After a mere receipt, the verdict may come apart, on another connection.
-                while not reader.at_eof() or len(await self._answers(move)) > earlier:
-                    await self._listen(reader, writer)
-                    denied = any(
-                        _code(a) in _DENIALS for a, _ in (await self._answers(move))[earlier:]
-                    )
-                    if (verdict := await self._verdict(move, before)) or denied:
-                        return verdict or "unknown"
-            cause = "the RIS hung up"
+                if verdict := await self._await_verdict(move, before, reader, writer):
+                    return verdict
+            cause = "the RIS hung up, or denied a repeat"
         except (OSError, InputError, FrameTooLargeError) as error:
             cause = getattr(error, "reason", None) or type(error).__name__
         finally:
@@ -92,16 +90,23 @@ class Mover:
         log.warning("move has no verdict", resource=move.plan.resource, cause=cause)
         return "unknown"
 
-    async def _listen(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        if reader.at_eof():
-            return await asyncio.sleep(_LOOK_SECONDS)
-        data = None
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(_LOOK_SECONDS):
-                data = await read_frame(reader)
-        if data and (answer := await self._intake.receive(data, answering=True)):
-            writer.write(framed(answer))
-        return None
+    async def _await_verdict(
+        self, move: Move, before: _Known, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+    ) -> Verdict | None:
+        while True:
+            data = None
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_LOOK_SECONDS):
+                    data = await (asyncio.Future() if reader.at_eof() else read_frame(reader))
+            if data and (answer := await self._intake.receive(data, answering=True)):
+                writer.write(framed(answer))
+            known = await self._known(move)
+            if verdict := await self._verdict(move, before, known):
+                return verdict
+            codes = {_code(_parsed(each)) for each in known.answers if each not in before.answers}
+            # After a mere receipt, the verdict may come apart, on another connection.
+            if codes & _DENIALS or (reader.at_eof() and not codes):
+                return None
 
     async def _request(self, move: Move, known: _Known) -> str | None:
         change = known.entry and change_of(known.entry, move, self._sites)
@@ -117,26 +122,31 @@ class Mover:
         # Nothing is promised until the whole day is confirmed.
         return reschedule(change, "SRM", header, promise=False)
 
-    async def _answers(self, move: Move) -> list[tuple[Message, dt.datetime]]:
-        stored = await self._host.feed.about([answer_key(move.id)])
-        return [(_parsed(each), each.sent_at) for each in stored]
-
-    async def _verdict(self, move: Move, before: _Known) -> Verdict | None:
-        answers = await self._answers(move)
-        for answer, at in answers:
+    async def _verdict(self, move: Move, before: _Known, known: _Known) -> Verdict | None:
+        """What the RIS has said of this request, by now."""
+        unmoved = self._standing(move, before) is None
+        for stored in known.answers:
+            answer = _parsed(stored)
+            # The RIS has since given the old time again, so only a new answer can settle it.
             if (
-                answer.kind == "SRR"
-                and _code(answer) == "AA"
-                and (start := self._given(answer, move))
+                unmoved
+                and stored in before.answers
+                and before.messages[-1].sent_at > stored.sent_at
             ):
-                await self._note_grant(move, before, start, at)
+                continue
+            granted = answer.kind == "SRR" and _code(answer) == "AA"
+            if granted and (start := self._given(answer, move)):
+                await self._note_grant(move, before, known, start, stored.sent_at)
                 return "granted"
-        # An SRM names no version, so sending it after staff have changed the booking undoes that.
-        if verdict := standing((await self._known(move)).entry, move, self._sites):
-            return verdict
+        if self._standing(move, known) == "granted":
+            return "granted"
         # A RIS may deny the repeat of a request for the very reason that it granted the first.
         final = self._copies[move.id] <= 1 or self._settings.mllp_trust_repeats
-        return "refused" if final and any(_code(a) in _DENIALS for a, _ in answers) else None
+        denied = any(_code(_parsed(each)) in _DENIALS for each in known.answers)
+        return "refused" if final and denied else None
+
+    def _standing(self, move: Move, known: _Known) -> Verdict | None:
+        return standing(known.entry, move, self._sites)
 
     def _given(self, answer: Message, move: Move) -> dt.datetime | None:
         """The time that an SRR grants. None if it is faulty, or is the old one and so in doubt."""
@@ -146,10 +156,14 @@ class Mover:
         return None if start == move.slot.booked_start else start
 
     async def _note_grant(
-        self, move: Move, before: _Known, start: dt.datetime, answered_at: dt.datetime
+        self,
+        move: Move,
+        before: _Known,
+        known: _Known,
+        start: dt.datetime,
+        answered_at: dt.datetime,
     ) -> None:
         """Add the new time to the feed, since not every RIS follows its SRR with an SIU."""
-        known = await self._known(move)
         if not (known.entry and before.messages):
             return
         # After all that the request knew of, and before whatever the RIS does next.
@@ -169,6 +183,7 @@ class Mover:
             await self._host.feed.add([replace(stored, sent_at=at, keys=keys)])
 
     async def _known(self, move: Move) -> _Known:
+        answers = await self._host.feed.about([answer_key(move.id)])
         messages = await self._host.feed.about([move.slot.booking])
         found = await asyncio.to_thread(bookings_in, messages, self._sites)
         own = [entry for entry in found.entries if entry.id == move.slot.booking]
@@ -178,7 +193,7 @@ class Mover:
             return abs(start - move.slot.start) if start else dt.timedelta.max
 
         # The occurrences of a repeating appointment share its id.
-        return _Known(min(own, key=distance, default=None), messages)
+        return _Known(min(own, key=distance, default=None), messages, answers)
 
 
 def _parsed(stored: FeedMessage) -> Message:

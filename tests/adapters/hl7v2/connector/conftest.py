@@ -3,8 +3,9 @@ from contextlib import ExitStack
 import pytest
 
 from tests.support.connector_host import NOW, Host
+from tests.support.kafka.broker import free_port
 from tests.support.kafka.certificates import Authority
-from tests.support.mllp import Connection, free_port
+from tests.support.mllp import Connection
 from tests.support.writers import policy
 from waitbound_adapters.hl7v2.connector import Hl7v2Connector
 from waitbound_adapters.hl7v2.connector.settings import MllpSettings

@@ -118,6 +118,13 @@ def test_a_faulty_message_is_refused_with_its_cause(listen, message, code, cause
     assert sender.ask(siu(Visit("A2"))) == "AA"
 
 
+def test_a_booking_without_an_id_is_sent_back_and_does_not_spoil_its_day(listen):
+    host = listen()
+    host.send(siu())
+    assert host.connect().ask(siu().replace("SCH|OA1|A1", "SCH||")) == "AE"
+    assert host.listing() == ["CT-1 08:00 A1 booked"]
+
+
 def test_damaged_messages_never_stop_the_listener_or_the_reader(listen):
     host, chance = listen(), random.Random(2)
     sender = host.connect()

@@ -7,8 +7,9 @@ import pytest
 
 from tests.adapters.hl7v2.connector.test_days import moved_to, order
 from tests.support.connector_host import move_of
+from tests.support.kafka.broker import free_port
 from tests.support.kafka.waiting import until
-from tests.support.mllp import Receiver, answer, field, free_port, with_header
+from tests.support.mllp import Receiver, answer, field, with_header
 from tests.support.writers import FULL_SIU, Visit, as_csv, message, siu
 
 AT_EIGHT, AT_NINE = ["CT-1 08:00 A1 booked"], ["CT-1 09:00 A1 booked"]
@@ -193,6 +194,23 @@ def test_a_booking_that_has_changed_is_not_asked_for(with_ris, news):
     host, ris = with_ris(lambda request: [answer(request, "AA")])
     host.send(news)
     assert (nine(host), ris.received) == ("refused", [])
+
+
+def test_a_change_by_staff_does_not_settle_a_request_that_is_under_way(with_ris):
+    def respond(request):
+        host.send(moved_to("11:00", sent="20270111175900"))
+        threading.Event().wait(0.6)
+        return [answer(request, "AA")]
+
+    host, _ = with_ris(respond)
+    assert (nine(host), host.listing()) == ("granted", AT_NINE)
+
+
+def test_an_old_grant_does_not_override_staff_who_moved_the_booking_back(with_ris):
+    host, ris = with_ris(lambda _: None)
+    assert nine(host) == "unknown"
+    host.send(answer(ris.received[0], "AA"), moved_to("08:00", sent="20270111180500"))
+    assert (nine(host, repeated=True), host.listing()) == ("unknown", AT_EIGHT)
 
 
 def test_an_order_cannot_be_moved(with_ris):

@@ -63,6 +63,8 @@ class Snapshot:
     """Known ids that were cancelled or deleted. Any other that is missing has moved elsewhere."""
     incomplete: str | None = None
     """Why bookings may be missing, with no patient data. Only `waitbound close` closes the date."""
+    keeps_missing: bool = False
+    """Whether a missing resource is as it was last seen, as when its file has been cleared away."""
 
 
 @dataclass(frozen=True)
@@ -152,6 +154,9 @@ class Connector(ABC):
 
     settings_class: ClassVar[type[EnvironmentSettings]] = EnvironmentSettings
     """The connector's own `WAITBOUND_` variables."""
+
+    closes_days: ClassVar[bool] = True
+    """False where the site publishes its own days and applies its own plans."""
 
     host: Host
     """The bridge. It is set before `open` is called."""

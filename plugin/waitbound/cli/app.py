@@ -7,6 +7,8 @@ import typer
 
 from waitbound.cli.audit import audit
 from waitbound.cli.backtest import backtest
+from waitbound.cli.bridge import bridge
+from waitbound.cli.close import close
 from waitbound.cli.dead_letters import dead_letters
 from waitbound.cli.demo import demo
 from waitbound.cli.learn import learn
@@ -39,6 +41,8 @@ def _root(
 for _command in (
     demo,
     serve,
+    bridge,
+    close,
     send,
     plan,
     read,

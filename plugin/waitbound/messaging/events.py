@@ -12,6 +12,7 @@ from typing import Any
 from pydantic_core import to_json
 
 from waitbound.booking.adapter import SourceDay
+from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
 from waitbound.booking.notification import Notification, WaitGuarantee, WaitUpdate
 from waitbound.booking.parsing.decimals import WrittenDecimal, json_text
@@ -31,6 +32,23 @@ def plan_record(plan: Plan, settings: KafkaSettings) -> Record:
     # `plan_id` leaves the reply out, and a receiver must not drop a new reply as a repeat.
     id_ = plan.plan_id + (f"-{_digest(plan.reply.body.encode())[:16]}" if plan.reply else "")
     event = envelope(settings, type_, id_, plan.revision) | {"data": plan}
+    return Record(settings.booking_topic, plan.resource.encode(), to_json(event), STRUCTURED)
+
+
+def closed_record(day: Day, settings: KafkaSettings) -> Record:
+    """A `day-booking-closed` in the native form."""
+    data = day.model_dump(mode="json", exclude_none=True)
+    event = envelope(
+        settings, settings.event_type_closed, _digest(to_json(data))[:32], day.revision
+    )
+    value = to_json(event | {"data": data})
+    return Record(settings.booking_topic, day.resource.encode(), value, STRUCTURED)
+
+
+def accepted_record(plan: Plan, settings: KafkaSettings) -> Record:
+    """A `day-schedule-accepted`."""
+    id_ = f"{plan.plan_id}-accepted"
+    event = envelope(settings, settings.event_type_accepted, id_, plan.revision) | {"data": plan}
     return Record(settings.booking_topic, plan.resource.encode(), to_json(event), STRUCTURED)
 
 

@@ -52,3 +52,19 @@ async def first_of(*coroutines: Coroutine[Any, Any, object]) -> None:
             task.cancel()
     for task in done:
         task.result()
+
+
+async def until_first(*coroutines: Coroutine[Any, Any, object]) -> None:
+    """As `first_of`, but also wait until the others have cleaned up."""
+    tasks = [asyncio.create_task(coroutine) for coroutine in coroutines]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+        # A cancellation can be lost in a library's own timeout, so it is repeated.
+        while left := (await asyncio.wait(tasks, timeout=10))[1]:
+            for task in left:
+                task.cancel()
+    for task in done:
+        task.result()

@@ -1,0 +1,196 @@
+"""The tables. A change here needs a new file in `migrations/versions`."""
+
+import datetime as dt
+from typing import Any
+from urllib.parse import unquote
+
+import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql, sqlite
+
+
+class Instant(sa.TypeDecorator[dt.datetime]):
+    """A time with an offset. It is kept in UTC, since SQLite would drop the offset."""
+
+    impl = sa.DateTime
+    cache_ok = True
+
+    def process_bind_param(self, value: dt.datetime | None, dialect: sa.Dialect) -> Any:
+        return value and value.astimezone(dt.UTC).replace(tzinfo=None)
+
+    def process_result_value(self, value: Any, dialect: sa.Dialect) -> dt.datetime | None:
+        return value.replace(tzinfo=dt.UTC) if value else None
+
+
+class Name(sa.TypeDecorator[str]):
+    """An id from outside. It may hold a NUL, which PostgreSQL refuses in text."""
+
+    impl = sa.Text
+    cache_ok = True
+
+    def process_bind_param(self, value: str | None, dialect: sa.Dialect) -> Any:
+        return value and value.replace("%", "%25").replace("\0", "%00")
+
+    def process_result_value(self, value: Any, dialect: sa.Dialect) -> str | None:
+        return None if value is None else unquote(value)
+
+
+def insert(connection: sa.Connection, table: sa.Table) -> postgresql.Insert | sqlite.Insert:
+    """An INSERT that can be given `ON CONFLICT`."""
+    return (sqlite.insert if connection.dialect.name == "sqlite" else postgresql.insert)(table)
+
+
+def upsert(connection: sa.Connection, table: sa.Table, values: dict[str, Any]) -> None:
+    """Insert a row, or set these columns of the row with the same primary key."""
+    statement = insert(connection, table)
+    changed = {name: statement.excluded[name] for name in values}
+    keys = list(table.primary_key)
+    connection.execute(statement.on_conflict_do_update(index_elements=keys, set_=changed), values)
+
+
+def _serial() -> sa.Column[int]:
+    # SQLite numbers only a column that is declared INTEGER.
+    return sa.Column("id", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True)
+
+
+def _of_day(*, key: bool) -> tuple[sa.Column[Any], ...]:
+    return (
+        sa.Column("date", sa.Date, primary_key=key, nullable=False),
+        sa.Column("resource", Name, primary_key=key, nullable=False),
+    )
+
+
+def _of_message() -> sa.Column[int]:
+    owner = sa.ForeignKey("feed_messages.id", ondelete="CASCADE")
+    return sa.Column("message", sa.BigInteger, owner, primary_key=True)
+
+
+metadata = sa.MetaData()
+
+lease = sa.Table(
+    "lease",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("holder", sa.Text),
+    sa.Column("beat", sa.BigInteger, nullable=False),
+    sa.Column("seconds", sa.Float, nullable=False),
+)
+
+# `days.StoredDay`, `StoredMove` and `Heard` say what the columns of the next tables mean.
+days = sa.Table(
+    "days",
+    metadata,
+    *_of_day(key=True),
+    sa.Column("revision", sa.Integer, nullable=False),
+    sa.Column("state", sa.Text, nullable=False),
+    sa.Column("mode", sa.Text, nullable=False),
+    sa.Column("seen", sa.Text),
+    sa.Column("basis", sa.Text),
+    sa.Column("published", sa.Text),
+    sa.Column("plan", sa.Text),
+    sa.Column("failures", sa.Integer, nullable=False),
+    sa.Column("sends", sa.Integer, nullable=False),
+    sa.Column("sent_at", Instant),
+    sa.Column("seen_at", Instant),
+    sa.Column("differs_since", Instant),
+    sa.Column("unsettled_since", Instant),
+)
+
+moves = sa.Table(
+    "moves",
+    metadata,
+    *_of_day(key=True),
+    sa.Column("revision", sa.Integer, primary_key=True),
+    sa.Column("booking", Name, primary_key=True),
+    sa.Column("patient", Name),
+    sa.Column("start", Instant, nullable=False),
+    sa.Column("target", Instant, nullable=False),
+    sa.Column("verdict", sa.Text, nullable=False),
+    sa.Column("tries", sa.Integer, nullable=False),
+    sa.Column("asked_at", Instant, nullable=False),
+    sa.Column("tried_at", Instant, nullable=False),
+    sa.Column("told", sa.Boolean, nullable=False),
+)
+
+told = sa.Table(
+    "told",
+    metadata,
+    *_of_day(key=True),
+    sa.Column("booking", Name, primary_key=True),
+    sa.Column("patient", Name),
+    sa.Column("start", Instant),
+    sa.Column("max_wait_minutes", sa.Float),
+    sa.Column("revision", sa.Integer, nullable=False),
+    sa.Column("plan_id", Name),
+)
+
+plans = sa.Table(
+    "plans",
+    metadata,
+    _serial(),
+    *_of_day(key=False),
+    sa.Column("revision", sa.Integer, nullable=False),
+    sa.Column("plan", sa.Text, nullable=False),
+    sa.Index("plans_by_day", "date", "resource"),
+)
+
+outbox = sa.Table(
+    "outbox",
+    metadata,
+    _serial(),
+    *_of_day(key=False),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("topic", sa.Text, nullable=False),
+    sa.Column("key", sa.LargeBinary),
+    sa.Column("value", sa.LargeBinary, nullable=False),
+    sqlite_autoincrement=True,  # an id that was published must never name a later record
+)
+
+offsets = sa.Table(
+    "offsets",
+    metadata,
+    sa.Column("topic", sa.Text, primary_key=True),
+    sa.Column("partition", sa.Integer, primary_key=True),
+    sa.Column("next", sa.BigInteger, nullable=False),
+)
+
+changes = sa.Table("changes", metadata, _serial(), sa.Column("date", sa.Date))
+
+close_requests = sa.Table(
+    "close_requests",
+    metadata,
+    _serial(),
+    sa.Column("date", sa.Date, nullable=False),
+    sa.Column("trust_ris", sa.Boolean, nullable=False),
+    sa.Column("asked_at", Instant, nullable=False),
+    sa.Column("answer", sa.Text),
+    sqlite_autoincrement=True,
+)
+
+feed_messages = sa.Table(
+    "feed_messages",
+    metadata,
+    _serial(),
+    sa.Column("digest", sa.Text, nullable=False, unique=True),
+    sa.Column("sent_at", Instant, nullable=False),
+    sa.Column("stored_at", Instant, nullable=False),
+    sa.Column("header", sa.Text, nullable=False),
+    sa.Column("body", sa.LargeBinary, nullable=False),
+)
+
+feed_keys = sa.Table(
+    "feed_keys",
+    metadata,
+    _of_message(),
+    sa.Column("digest", sa.Text, primary_key=True, index=True),
+)
+
+feed_dates = sa.Table(
+    "feed_dates", metadata, _of_message(), sa.Column("date", sa.Date, primary_key=True, index=True)
+)
+
+milestones = sa.Table(
+    "milestones",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("at", Instant, nullable=False),
+)

@@ -148,7 +148,9 @@ async def act(bridge: Bridge, *duties: Coroutine[Any, Any, object]) -> None:
 
 def _check(policy: Policy) -> None:
     if not policy.resources:
-        raise InputError("names none; the bridge plans the resources listed here", "resources")
+        raise InputError(
+            "names none; the bridge plans the resources listed here", "policy: resources"
+        )
     for name in policy.resources:
         site = policy.for_resource(name)
         if site.notify != "on_accept":

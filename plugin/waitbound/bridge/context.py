@@ -1,8 +1,9 @@
 """What all parts of a running bridge share, and the way by which its events leave."""
 
+import asyncio
 import datetime as dt
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import sqlalchemy as sa
 import structlog
@@ -22,6 +23,9 @@ from waitbound.store.database import Database, StoreError
 from waitbound.store.lease import Lease
 
 log = structlog.get_logger()
+
+_SENDING_SECONDS = 20
+"""An event that takes longer stays in the outbox, and is checked before it is sent again."""
 
 Clock = Callable[[], dt.datetime]
 """Gives the time, with an offset."""
@@ -47,18 +51,26 @@ class Bridge:
     lease: Lease
     producer: Producer
     metrics: BridgeMetrics
+    _sending: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     async def send(self, key: DayKey, kind: str) -> None:
         """Publish a day's events of this kind from the outbox, and remove them from it."""
         if unsent := await self.lease.run(outbox.unsent, *key, kind):
             records = [Record(each.topic, each.key, each.value, STRUCTURED) for each in unsent]
             try:
-                await self.producer.publish(records)
-            except BaseException:
-                # Or it would deliver them whenever the brokers are back, true or not by then.
-                await self.producer.close()
-                raise
+                async with asyncio.timeout(_SENDING_SECONDS), self._sending:
+                    await self._publish(records)
+            except TimeoutError:
+                raise UnreachableError(f"no acknowledgement for {_SENDING_SECONDS} s") from None
             await self.lease.run(outbox.remove, [each.id for each in unsent])
+
+    async def _publish(self, records: list[Record]) -> None:
+        try:
+            await self.producer.publish(records)
+        except BaseException:
+            # Or it would deliver them whenever the brokers are back, true or not by then.
+            await self.producer.close()
+            raise
 
     def report(self, step: str, error: Exception) -> str:
         """Count and log a failed step. Returns its cause, which holds no patient data."""

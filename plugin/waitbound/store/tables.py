@@ -15,9 +15,11 @@ class Instant(sa.TypeDecorator[dt.datetime]):
     cache_ok = True
 
     def process_bind_param(self, value: dt.datetime | None, dialect: sa.Dialect) -> Any:
+        """The time in UTC, without an offset."""
         return value and value.astimezone(dt.UTC).replace(tzinfo=None)
 
     def process_result_value(self, value: Any, dialect: sa.Dialect) -> dt.datetime | None:
+        """The stored time, marked as UTC."""
         return value.replace(tzinfo=dt.UTC) if value else None
 
 
@@ -28,9 +30,11 @@ class Name(sa.TypeDecorator[str]):
     cache_ok = True
 
     def process_bind_param(self, value: str | None, dialect: sa.Dialect) -> Any:
+        """The id, with NUL escaped."""
         return value and value.replace("%", "%25").replace("\0", "%00")
 
     def process_result_value(self, value: Any, dialect: sa.Dialect) -> str | None:
+        """The id as it came."""
         return None if value is None else unquote(value)
 
 

@@ -96,8 +96,10 @@ class Course:
         try:
             await self._look()
             await self._advance()
-        finally:
+        except (RisError, InputError):
             await self._tell_the_moved()
+            raise
+        await self._tell_the_moved()
         return self._pause()
 
     async def close_now(self, *, trust_ris: bool) -> None:

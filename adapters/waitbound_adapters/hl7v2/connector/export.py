@@ -4,8 +4,6 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator
 
-import structlog
-
 from waitbound.booking.day import Booking, Break, Day
 from waitbound.booking.errors import InputError
 from waitbound.booking.parsing import clock
@@ -27,11 +25,11 @@ from waitbound_adapters.hl7v2.message import (
 )
 from waitbound_adapters.hl7v2.timing import time_text
 
-log = structlog.get_logger()
-
 _BEFORE_THE_FEED = dt.datetime(2000, 1, 1, tzinfo=dt.UTC)
 """A table does not say when it was made, so whatever the feed says of a booking comes after it."""
-_CARRIED = {"id", "patient", "exam", "start", "minutes", "language", "status", "category"}
+_CARRIED = {"id", "patient", "exam", "start", "minutes", "language", "status"}
+_OF_THE_SCANNER = {"lead_minutes": 9, "scanner_minutes": 11}
+"""Where AIG has each. Its unit follows."""
 
 
 def export_messages(data: bytes, sites: Sites, storer: Storer, kind: str) -> list[FeedMessage]:
@@ -45,13 +43,6 @@ def export_messages(data: bytes, sites: Sites, storer: Storer, kind: str) -> lis
     else:
         days = [source.day for source in reading.days]
         messages = [message for day in days for message in _as_messages(day, sites, kind)]
-        stated = {
-            key for day in days for b in day.bookings for key, value in b if value is not None
-        }
-        if lost := sorted(stated - _CARRIED):
-            log.warning("the feed has no place for some fields of the export", fields=lost)
-        if reading.skipped:
-            log.warning("entries of the export are on no day", count=len(reading.skipped))
     stored = (storer.booking(each, _BEFORE_THE_FEED)[0] for each in messages if is_booking(each))
     return [each for each in stored if each]
 
@@ -86,6 +77,15 @@ def _booked(booking: Booking, day: Day, sites: Sites, kind: str) -> Message:
         place(keys.resource_field, "AIG-3", "IPC-9"): day.resource,
         **({keys.category_field[0]: booking.category} if keys.category_field else {}),
     }
+    carried = _CARRIED | ({"category"} if keys.category_field else set())
+    for name, at in () if is_order else _OF_THE_SCANNER.items():
+        carried.add(name)
+        if minutes := getattr(booking, name):
+            fields |= {"AIG-3": day.resource, f"AIG-{at}": f"{minutes:g}", f"AIG-{at + 1}": "min"}
+    for name, value in booking:
+        if name not in carried and value is not None and (name, value) != ("pinned", False):
+            cause = "has no place in the feed's messages; leave it out, and let the policy say it"
+            raise InputError(cause, name, f"booking {booking.id}")
     return _message("ORM^O01" if is_order else "SIU^S12", fields)
 
 

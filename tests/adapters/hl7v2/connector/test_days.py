@@ -3,7 +3,6 @@
 import random
 
 import pytest
-from structlog.testing import capture_logs
 
 from tests.support.connector_host import DATE, at
 from tests.support.mllp import with_header
@@ -134,14 +133,19 @@ def test_an_export_follows_the_policys_fields_and_can_be_orders(listen):
     assert host.listing() == ["CT-1 08:00 N1 cancelled", "CT-1 08:00 N2 booked"]
 
 
-def test_an_export_keeps_blocked_time_and_says_what_it_cannot_keep(listen):
+def test_an_export_keeps_blocked_time_and_is_refused_for_what_it_cannot_keep(listen):
     host = listen()
-    export = b"""{"resource": "CT-1", "date": "2027-01-12", "blocked": [{"start": "12:00",
-        "minutes": 30}], "bookings": [{"id": "A1", "start": "08:00", "pinned": true}]}"""
-    with capture_logs() as logs:
+    export = b"""{"resource": "CT-1", "date": "2027-01-12",
+        "blocked": [{"start": "12:00", "minutes": 30}], "bookings": [{"id": "A1", "start": "08:00",
+        "minutes": 80, "lead_minutes": 60, "scanner_minutes": 15, "pinned": true}]}"""
+    with pytest.raises(InputError, match="pinned: has no place"):
         host.run(host.connector.load(export))
-    assert [line["fields"] for line in logs if "fields" in line] == [["pinned"]]
-    assert [(b.start, b.minutes) for b in host.read().days[0].blocked] == [(at("12:00"), 30)]
+    host.run(host.connector.load(export.replace(b"true", b"false")))
+    [loaded] = host.read().days
+    assert [(b.start, b.minutes) for b in loaded.blocked] == [(at("12:00"), 30)]
+    assert [(b.minutes, b.lead_minutes, b.scanner_minutes) for b in loaded.bookings] == [
+        (80, 60, 15)
+    ]
 
 
 def test_a_faulty_export_loads_nothing(listen):

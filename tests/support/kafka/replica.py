@@ -1,4 +1,4 @@
-"""One `waitbound serve` process, seen from outside: its logs, probes and metrics."""
+"""One `waitbound serve` or `bridge` process, seen from outside: its logs, probes and metrics."""
 
 import http.client
 import json
@@ -21,11 +21,11 @@ def clean_environment(variables):
 
 
 class Replica:
-    def __init__(self, environment, output):
+    def __init__(self, environment, output, command="serve"):
         self._stdout, self._stderr = output.with_suffix(".out"), output.with_suffix(".err")
         with self._stdout.open("wb") as stdout, self._stderr.open("wb") as stderr:
             self.process = subprocess.Popen(
-                [*WAITBOUND, "serve"], env=environment, stdout=stdout, stderr=stderr
+                [*WAITBOUND, command], env=environment, stdout=stdout, stderr=stderr
             )
 
     @property

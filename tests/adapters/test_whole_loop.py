@@ -1,0 +1,133 @@
+"""From a booking to its patient's message, on Apache Kafka and with HAPI as the RIS."""
+
+import datetime as dt
+import re
+import subprocess
+import sys
+
+from tests.support.bridge import DATE, RunningBridge, events
+from tests.support.connector_host import at
+from tests.support.environment import ROOT
+from tests.support.kafka.broker import free_port
+from tests.support.kafka.replica import Replica, clean_environment
+from tests.support.mllp import Connection, field, with_header
+from tests.support.writers import Visit, as_csv, siu
+from waitbound_adapters.fhir.connector import FhirConnector
+from waitbound_adapters.fhir.connector.settings import FhirSettings
+from waitbound_adapters.hl7v2.connector import Hl7v2Connector
+from waitbound_adapters.hl7v2.connector.settings import MllpSettings
+
+EXAMPLE = ROOT / "examples/fhir"
+POLICY = (EXAMPLE / "policy.yaml").read_text()
+QUARTER = dt.timedelta(minutes=15)
+EXAMS = ["CT-HEAD", "CT-CARDIAC", "CT-HEAD", "CT-HEAD", "CT-HEAD"]
+BOOKED = {f"a{n}": (at("08:00") + n * QUARTER, exam) for n, exam in enumerate(EXAMS)}
+"""The third patient could wait too long behind the second."""
+
+
+def promised(site):
+    """The start that each booking's patient was last told, or None after a withdrawal."""
+    return {
+        told["booking"]: dt.datetime.fromisoformat(told["start"])
+        if told["type"] == "wait-guarantee"
+        else None
+        for told in events(site, site.notifications)
+    }
+
+
+def test_fhir(site, clerk, database_url):
+    for n in range(12):
+        slot = clerk.slot(f"s{n}", at("08:00") + n * QUARTER, "busy" if n < 5 else "free", 15)
+        clerk.put(slot)
+    for name, (start, exam) in BOOKED.items():
+        clerk.put(*clerk.booking(name, start, 15, [name.replace("a", "s")], exam))
+    policy = POLICY.replace("CT-1", clerk.scanner)
+    site.serve(policy)
+    settings = FhirSettings(fhir_url=clerk.url, fhir_page_size=2, **clerk.searches)
+
+    def held(*names):
+        starts = {clerk.id(name): clerk.get("Appointment", name)["start"] for name in names}
+        return {id_: dt.datetime.fromisoformat(start) for id_, start in starts.items()}
+
+    with RunningBridge(
+        site, policy, FhirConnector(settings), database_url, bridge_mode="apply"
+    ) as bridge:
+        bridge.until(lambda: len(promised(site)) == 5, "the promises")
+        first = held(*BOOKED)
+        assert promised(site) == first
+        assert first[clerk.id("a2")] > BOOKED["a2"][0]
+        free = [n for n in range(6) if clerk.get("Slot", f"s{n}")["status"] == "free"]
+        assert free == [2, 5]
+
+        clerk.change("Appointment", "a0", status="cancelled")
+        clerk.put(*clerk.booking("late", at("10:30"), 15, ["s10"], "CT-HEAD"))
+        expected = first | {clerk.id("a0"): None} | held("late")
+        bridge.until(lambda: promised(site) == expected, "the changes to be told")
+    assert len(events(site, site.notifications)) == 7
+    assert site.read(site.dead_letters) == []
+
+
+def test_hl7v2(site, mllp_peer, database_url):
+    visits = {
+        name: Visit(name, start.isoformat(), f"P{name}", exam=exam, minutes=15)
+        for name, (start, exam) in BOOKED.items()
+    }
+    held, verdicts = {name: start for name, (start, _) in BOOKED.items()}, []
+    site.serve(POLICY)
+    port = free_port()
+    settings = MllpSettings(
+        mllp_listen=f"127.0.0.1:{port}", mllp_send=f"127.0.0.1:{mllp_peer.port}"
+    )
+
+    def send(name, **header):
+        message = with_header(siu(visits[name], **header), _10=f"{name}-{len(header)}")
+        assert field(mllp_peer.send(port, message), "MSA-1") == "AA"
+
+    def answering():
+        """The RIS refuses the first move and grants the others. It sends no SIU for them."""
+        for id_, request in mllp_peer.requests():
+            verdicts.append("AA" if verdicts else "AE")
+            if verdicts[-1] == "AA":
+                asked = field(request, "ARQ-11").partition("^")[0]
+                held[field(request, "ARQ-2")] = dt.datetime.strptime(asked, "%Y%m%d%H%M%S%z")
+            mllp_peer.verdict(id_, verdicts[-1])
+        return len(promised(site)) == 5
+
+    connector = Hl7v2Connector(settings)
+    with RunningBridge(site, POLICY, connector, database_url, bridge_mode="apply") as bridge:
+        with Connection.to(port):
+            for name in ("a2", "a3", "a4", "a4"):
+                send(name)
+        assert bridge.day(DATE, "CT-1").revision == 0  # it is due, but incomplete
+        bridge.call(connector.load(as_csv([visits["a0"], visits["a1"]])))
+
+        bridge.until(answering, "the promises")
+        assert verdicts[:2] == ["AE", "AA"]
+        assert promised(site) == held
+
+        send("a0", trigger="S15", sent="20270111190000")
+        bridge.until(lambda: promised(site) == held | {"a0": None}, "the withdrawal")
+    assert len(events(site, site.notifications)) == 6
+    assert site.read(site.dead_letters) == []
+
+
+def test_the_manuals_example_with_the_real_commands(site, fhir_url, tmp_path):
+    page = (ROOT / "docs/connectors.md").read_text(encoding="utf-8")
+    exports = re.findall(r"WAITBOUND_(\w+)=(\S+)", page.split("```")[1])
+    settings = {name.lower(): value for name, value in exports}
+    settings |= {"fhir_url": fhir_url, "policy": ROOT / settings["policy"]}
+    settings["database_url"] = f"sqlite:///{tmp_path}/waitbound.db"
+    site.serve(POLICY)
+    environment = clean_environment(site.environment(**settings))
+    site.replicas.append(bridge := Replica(environment, tmp_path / "bridge", "bridge"))
+
+    script = [sys.executable, EXAMPLE / "book_tomorrow.py", fhir_url]
+    date = subprocess.run(script, capture_output=True, text=True, check=True).stdout.strip()
+    closed = site.run("close", "--date", date, **settings)
+
+    assert closed.returncode == 0, closed.stderr
+    bridge.until(lambda: len(promised(site)) == 5, "the promises")
+    starts = [f"{start:%R}" for _, start in sorted(promised(site).items())]
+    assert starts == ["08:00", "08:15", "08:50", "08:45", "09:00"]
+    assert "moves from 08:30 to 08:50" in page
+    assert "synthetic-" not in bridge.output

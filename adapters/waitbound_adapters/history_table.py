@@ -55,6 +55,9 @@ _WORDS: dict[Status, str] = {
 _OUTCOMES = {word: status for status, words in _WORDS.items() for word in words.split()}
 _MINUTES_IN_A_DAY = 24 * 60
 _TWO_PARTS = re.compile(r"(\d{1,3}):([0-5]\d)(:00)?")
+_PLAIN_TIMESTAMP = re.compile(
+    r"2[0-9]{3}-[01][0-9]-[0-3][0-9][T ][0-2][0-9]:[0-5][0-9](?::[0-5][0-9])?"
+)
 _DIGIT = re.compile(r"\d")
 _Readers = dict[str, Callable[[str], Any]]
 
@@ -178,6 +181,11 @@ class _Rows:
         return day.date() if isinstance(day, dt.datetime) else day
 
     def _moment(self, text: str) -> Moment:
+        if _PLAIN_TIMESTAMP.fullmatch(text):  # the usual spelling, millions of times over
+            try:
+                return dt.datetime.fromisoformat(text)
+            except ValueError:
+                pass
         moment = self._table.moment(text)
         if isinstance(moment, dt.datetime):
             if not 1900 < moment.year < 3000:  # a database's stand-in for no date

@@ -31,6 +31,8 @@ _BARE_TOTAL = re.compile(
 )
 _UNIT = re.compile(r"[(\[]?(?:s|sec|seconds|min|mins|minutes|h|-+|[dmyhs:./ -]{5,})[)\]]?", re.I)
 _AS_TEXT = re.compile(r"""="([^"]*)"|'(\d+|[=+\-@\uff1d\uff0b\uff0d\uff20].*)""", re.DOTALL)
+_NOTHING_TO_TIDY = re.compile(r"[-,./0-9:A-Z_a-z+]*+(?:(?<=[^,]) (?=[^, ])[-,./0-9:A-Z_a-z+]++)*+")
+"""Cells, joined by commas, that `_plain` would leave as they are. Most rows are such."""
 SEPARATORS = (",", ";", "\t", "|")
 
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
@@ -260,7 +262,12 @@ def _rows(header: Header, layout: Layout) -> Iterator[Row]:
             given = [cell.strip() for cell in cells]
             if all(at < count and given[at] == header.cells[at] for _, at in columns):
                 continue
-        found = {field: text for field, at in columns if at < count and (text := _plain(cells[at]))}
+        if count >= width and _NOTHING_TO_TIDY.fullmatch(",".join(cells)):
+            found = {field: cells[at] for field, at in columns if cells[at] not in _NOTHING}
+        else:
+            found = {
+                name: text for name, at in columns if at < count and (text := _plain(cells[at]))
+            }
         remark = _is_remark(cells, width, found, layout)
         if found or (not remark and any(map(str.strip, cells))):
             spills = count > width and any(map(str.strip, cells[width:]))

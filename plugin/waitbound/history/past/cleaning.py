@@ -28,6 +28,7 @@ MAX_EXAMS = 5000
 MAX_RESOURCES = MAX_CATEGORIES = 500
 UNNAMED_EXAM = "ANY"
 """The code for exams that have none, unless the policy knows just one."""
+_TOOK_PLACE = (None, "completed")
 _CHUNK = 10_000
 _RAW_ROW = np.dtype(
     [
@@ -189,7 +190,8 @@ class Columns:
             if name and len(name) > _LONGEST_NAME:
                 return f"a name has over {_LONGEST_NAME} characters"
         number, resource, zone, only_exam = self._resource(record.resource)
-        length = length_or_fault(record, zone)
+        needs_no_length = self._waits_only and record.start and record.status in _TOOK_PLACE
+        length = math.nan if needs_no_length else length_or_fault(record, zone)
         seconds, flaw = (math.nan, length) if isinstance(length, str) else (length, "")
         if record.status == "cancelled" or (flaw and record.start is None):
             return flaw

@@ -77,3 +77,11 @@ def pytest_itemcollected(item):
             item.add_marker(server)
     if {"fhir_url", "mllp_peer"} & set(item.fixturenames):
         item.add_marker("hapi")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    needs = {"kafka", "hapi", "postgresql", "helm", "kubernetes", "browser"}
+    for item in items:
+        if needs.isdisjoint(mark.name for mark in item.iter_markers()):
+            item.add_marker("quick")

@@ -1,4 +1,4 @@
-"""`send`, `dead-letters` and `demo`, as a person runs them."""
+"""`send` and `dead-letters`, as a person runs them."""
 
 import json
 import socket
@@ -88,10 +88,3 @@ def test_serve_says_in_one_line_that_its_port_is_taken(closed_port):
     [line] = finished.stderr.splitlines()
     assert finished.returncode == 2
     assert f"cannot listen on 127.0.0.1:{port}" in line
-
-
-def test_the_demo_shows_a_plan_and_notifications_whatever_the_environment(closed_port):
-    finished = run("demo", kafka_bootstrap_servers=closed_port, kafka_security_protocol="SASL_SSL")
-    assert (finished.returncode, finished.stderr) == (0, "")
-    for shown in ("(break)", "pinned", "15 min", "25 wait-guarantee events", "Your appointment"):
-        assert shown in finished.stdout

@@ -1,0 +1,1 @@
+"""`waitbound demo`: the real bridge and service, in a synthetic hospital with its own clock."""

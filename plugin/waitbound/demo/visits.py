@@ -21,8 +21,9 @@ def visits_of(plan: Plan, policy: Policy) -> list[VisitEvent]:
         lengths = site.exams[exam]
         minutes = draw.uniform(lengths.shortest_minutes, lengths.longest_minutes)
         end = start + round(minutes) * _MINUTE
-        steps: dict[VisitState, dt.datetime] = {"arrived": arrived, "started": start}
-        for state, at in (steps | {"finished": end}).items():
+        steps: dict[VisitState, dt.datetime]
+        steps = {"arrived": arrived, "started": start, "finished": end}
+        for state, at in steps.items():
             events.append(VisitEvent(state, at, booking, None, plan.resource, plan.date, exam))
         return end + site.turnaround_minutes * _MINUTE
 

@@ -168,8 +168,10 @@ def next_revision(
         "told_complete": True,
         "bookings": tuple(map(prepared, seen.bookings)),
     }
+    was_relaxed = stored.published is not None and stored.published.when_infeasible == "relax"
     if mode == "promise" or stored.failures >= attempts:
         day |= {"max_moves": 0, "when_infeasible": "relax"}
-    elif stored.failures and stored.moves:
-        day["when_infeasible"] = "relax"  # a half-applied plan must not cost the day its promises
+    elif (stored.failures and stored.moves) or was_relaxed:
+        # Neither a half-applied plan nor a longer promise of our own may get the day rejected.
+        day["when_infeasible"] = "relax"
     return seen.model_copy(update=day)

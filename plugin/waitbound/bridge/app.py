@@ -2,8 +2,9 @@
 
 import asyncio
 import datetime as dt
-from collections.abc import AsyncIterator, Coroutine
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from functools import partial
 from typing import Any, NoReturn
 
 import structlog
@@ -14,6 +15,7 @@ from waitbound.booking.policy import Policy
 from waitbound.bridge.connector import CONNECTORS, Connector
 from waitbound.bridge.context import Bridge, Clock, utc_now
 from waitbound.bridge.days.schedule import Schedule
+from waitbound.bridge.following import Follower
 from waitbound.bridge.host import BridgeHost
 from waitbound.bridge.metrics import BridgeMetrics
 from waitbound.bridge.settings import BridgeSettings
@@ -24,9 +26,10 @@ from waitbound.messaging.producer import Producer
 from waitbound.messaging.running import run_to_end, until_first, until_signalled
 from waitbound.messaging.secret_files import read_secret
 from waitbound.messaging.settings import variable
-from waitbound.store import days, feed
+from waitbound.store import days, feed, visits
 from waitbound.store.database import Database, StoreError
 from waitbound.store.lease import Lease, LeaseLostError
+from waitbound.web.board import board_routes
 from waitbound.web.health import Health
 from waitbound.web.logs import configure_logs
 from waitbound.web.server import http_server, probe_routes
@@ -70,7 +73,10 @@ async def run_bridge(
     async with AsyncExitStack() as closing:
         bridge = await closing.enter_async_context(assembled(settings, policy, connector, now))
         health = Health(patience=0)
-        routes = [*probe_routes(health, bridge.metrics)]
+        routes = [
+            *probe_routes(health, bridge.metrics),
+            *board_routes(settings, bridge.follower.view),
+        ]
         await closing.enter_async_context(http_server(settings, routes))
 
         async def work() -> None:
@@ -79,7 +85,9 @@ async def run_bridge(
                 # Ready without Kafka too, since the RIS's messages can be stored meanwhile.
                 health.serving = health.broker_up = True
                 log.info("ready", ris=settings.ris, mode=settings.bridge_mode)
-                await until_first(_watch(bridge), _take_turns(bridge))
+                following = _repeat(bridge, "following the day", bridge.follower.follow)
+                learning = _repeat(bridge, "learning the forecast", bridge.follower.learn)
+                await until_first(_watch(bridge), _take_turns(bridge), following, learning)
 
         await until_first(work(), stop.wait())
         health.serving = False
@@ -90,7 +98,8 @@ def _duties(bridge: Bridge) -> list[Coroutine[Any, Any, object]]:
     """What only the acting bridge does. Each runs until it is cancelled."""
     topics = Topics(bridge)
     closing = [Schedule(bridge, topics).run()] if bridge.connector.closes_days else []
-    return [topics.run(), *closing, _purge(bridge)]
+    warn = partial(bridge.follower.warn, topics.caught_up, bridge.send)
+    return [topics.run(), *closing, _purge(bridge), _repeat(bridge, "warning patients", warn)]
 
 
 @asynccontextmanager
@@ -104,7 +113,8 @@ async def assembled(
     producer = Producer(settings, on_retry=metrics.publish_retries.inc)
     database = open_database(settings)
     lease = Lease(database, settings.lease_seconds)
-    bridge = Bridge(settings, policy, connector, now, database, lease, producer, metrics)
+    follower = Follower(settings, policy, database, lease, metrics, now)
+    bridge = Bridge(settings, policy, connector, now, database, lease, producer, metrics, follower)
     connector.host = BridgeHost(bridge)
     try:
         yield bridge
@@ -182,6 +192,17 @@ async def _watch(bridge: Bridge) -> NoReturn:
         await asyncio.sleep(2)
 
 
+async def _repeat(bridge: Bridge, name: str, step: Callable[[], Awaitable[None]]) -> NoReturn:
+    while True:
+        try:
+            await step()
+        except LeaseLostError:  # `act` sees to that
+            await asyncio.sleep(0.1)
+        except Exception as error:  # the board must not stop the closing of days
+            bridge.report(name, error)
+            await asyncio.sleep(2)
+
+
 async def _take_turns(bridge: Bridge) -> NoReturn:
     await wait_for_topics(bridge.settings)
     bridge.metrics.broker_up.set(1)
@@ -201,6 +222,8 @@ async def _purge(bridge: Bridge) -> NoReturn:
         try:
             for purge in (days.purge, feed.purge):
                 await bridge.database.run(purge, before)
+            oldest = bridge.now() - dt.timedelta(days=bridge.settings.history_days)
+            await bridge.database.run(visits.purge, before.date(), oldest.date())
         except StoreError as error:
             bridge.report("purging", error)
         await asyncio.sleep(_PURGE_SECONDS)

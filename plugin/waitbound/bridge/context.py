@@ -12,6 +12,7 @@ from aiokafka.errors import KafkaError
 from waitbound.booking.errors import InputError
 from waitbound.booking.policy import Policy
 from waitbound.bridge.connector import Connector, RisError
+from waitbound.bridge.following import Follower
 from waitbound.bridge.metrics import BridgeMetrics
 from waitbound.bridge.settings import BridgeSettings
 from waitbound.messaging.errors import GiveUpError, SetAsideError, UnreachableError, without_message
@@ -51,6 +52,7 @@ class Bridge:
     lease: Lease
     producer: Producer
     metrics: BridgeMetrics
+    follower: Follower
     _sending: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     async def send(self, key: DayKey, kind: str) -> None:

@@ -59,6 +59,7 @@ class BridgeHost:
     def heard(self) -> None:
         """Note a sign of life from the RIS."""
         self._bridge.metrics.last_heard.set(self.now().timestamp())
+        self._bridge.follower.heard()
 
     async def changed(self, date: dt.date | None = None) -> None:
         """Note that this date, or any date, may have changed."""
@@ -66,4 +67,5 @@ class BridgeHost:
 
     async def visits(self, events: Sequence[VisitEvent]) -> None:
         """Take steps of visits. They are a sign of life."""
+        await self._bridge.follower.report(events)
         self.heard()

@@ -61,7 +61,7 @@ class BridgeMetrics(ProcessMetrics):
         )
         self.visit_events = counter(
             "bridge_visit_events_total",
-            "Steps of visits, by whether they belong to a resource of the policy.",
+            "Steps of visits. One is unmatched if it is too old, or cannot be about our patients.",
             outcome=("stored", "unmatched", "unreadable"),
         )
         self.wait_updates = counter("bridge_wait_updates_total", "Warnings sent to patients.")

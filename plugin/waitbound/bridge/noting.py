@@ -14,6 +14,7 @@ from waitbound.booking.parsing.names import as_spelled_in
 from waitbound.booking.plan import Plan, check_plan_id
 from waitbound.bridge.connector import Snapshot
 from waitbound.bridge.context import Bridge, DayKey
+from waitbound.bridge.following.intake import visit_event
 from waitbound.bridge.revisions import as_seen, sort_out, with_times
 from waitbound.messaging.errors import without_message
 from waitbound.messaging.records import Record
@@ -38,6 +39,8 @@ def note_record(connection: sa.Connection, bridge: Bridge, record: Record) -> li
             return _notification(connection, bridge, decode_message(*record.message), promise)
         if record.topic != settings.booking_topic:
             return []
+        if type_ == settings.event_type_visit:
+            return _visit(connection, bridge, record)
         if type_ in (settings.event_type_scheduled, settings.event_type_rejected):
             return _plan(connection, bridge, decode_message(*record.message).plan(), applied=False)
         if type_ == settings.event_type_accepted and not own_days:
@@ -80,6 +83,16 @@ def _notification(
         heard = Heard(said.booking, said.patient, stands, None, said.revision, said.plan_id)
     days.note_heard(connection, *key, heard)
     return [key]
+
+
+def _visit(connection: sa.Connection, bridge: Bridge, record: Record) -> list[DayKey]:
+    try:
+        event = visit_event(decode_message(*record.message), bridge.policy)
+    except InputError:
+        bridge.metrics.visit_events.labels("unreadable").inc()
+        raise
+    bridge.follower.store(connection, [event])
+    return []
 
 
 def _plan(connection: sa.Connection, bridge: Bridge, plan: Plan, *, applied: bool) -> list[DayKey]:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, SecretStr
 
-from waitbound.messaging.settings import KafkaSettings, Name, Seconds
+from waitbound.messaging.settings import EnvironmentSettings, KafkaSettings, Name, Seconds
 from waitbound.web.settings import BoardSettings
 
 Mode = Literal["shadow", "promise", "apply"]
@@ -13,7 +13,16 @@ Mode = Literal["shadow", "promise", "apply"]
 _LOWER = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 
 
-class BridgeSettings(KafkaSettings, BoardSettings):
+class StoreSettings(EnvironmentSettings):
+    """Where the bridge's store is."""
+
+    database_url: SecretStr = SecretStr("sqlite:///waitbound.db")
+    """A `sqlite:///` or `postgresql://` URL."""
+    database_password_file: Path | None = None
+    """A file with the database's password."""
+
+
+class BridgeSettings(KafkaSettings, BoardSettings, StoreSettings):
     """What `waitbound bridge` reads from its environment. Its connector has further settings."""
 
     ris: Name
@@ -23,12 +32,10 @@ class BridgeSettings(KafkaSettings, BoardSettings):
     bridge_group_id: Name | None = None
     """The bridge's consumer group. By default, `WAITBOUND_KAFKA_GROUP_ID` with `-bridge` added."""
 
-    database_url: SecretStr = SecretStr("sqlite:///waitbound.db")
-    """A `sqlite:///` or `postgresql://` URL."""
-    database_password_file: Path | None = None
-    """A file with the database's password."""
     retention_days: Annotated[int, Field(ge=1, le=3650)] = 30
     """How long after its date a day's patient data is kept."""
+    history_days: Annotated[int, Field(ge=1, le=3650)] = 730
+    """How long the times of visits are kept without any id, for forecasts, `audit` and `export`."""
     lease_seconds: Annotated[float, Field(ge=1, le=300)] = 15
     """How long after a bridge dies another may act."""
 

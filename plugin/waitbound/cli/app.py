@@ -11,6 +11,7 @@ from waitbound.cli.bridge import bridge
 from waitbound.cli.close import close
 from waitbound.cli.dead_letters import dead_letters
 from waitbound.cli.demo import demo
+from waitbound.cli.export import export
 from waitbound.cli.learn import learn
 from waitbound.cli.plan import plan
 from waitbound.cli.read import read
@@ -51,6 +52,7 @@ for _command in (
     learn,
     backtest,
     replay,
+    export,
     dead_letters,
 ):
     app.command()(_command)

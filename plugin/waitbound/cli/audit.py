@@ -9,7 +9,7 @@ from waitbound.cli.outputs import check_outputs
 
 
 def audit(
-    files: shared.Files,
+    files: shared.FilesOrStore = None,
     policy: PolicyPath = None,
     format_name: Format = None,
     as_json: AsJson = False,
@@ -21,7 +21,8 @@ def audit(
 ) -> None:
     """Say how long patients really waited, and how many promises were kept.
 
-    Each visit needs only its booked time and its start.
+    Each visit needs only its booked time and its start. Without a file, this reads the bridge's
+    store, which WAITBOUND_DATABASE_URL names.
     """
     from waitbound.cli import history_input
     from waitbound.cli.days import print_json
@@ -29,11 +30,17 @@ def audit(
     from waitbound.report.audit import audit_json, audit_page, print_audit
     from waitbound.report.terminal import console
 
-    check_outputs([html], inputs=[*map(Path, files), policy])
+    check_outputs([html], inputs=[*map(Path, files or ()), policy])
     given = history_input.read_policy(policy, max_wait_minutes=max_wait, timezone=timezone)
     with faults_in(None):
-        visits = history_input.read_visits(files, given, format_name)
-        source = history_input.source_of(files)
+        if files:
+            visits = history_input.read_visits(files, given, format_name)
+            source = history_input.source_of(files)
+        else:
+            from waitbound.cli.stored_visits import stored_visits
+            from waitbound.store.visits import SOURCE
+
+            visits, source = stored_visits(), SOURCE
         result = audit_visits(visits, given, first=first, last=last, source=source)
     history_input.warn_of_left_out(result.left_out)
     history_input.warn(result.warnings)

@@ -61,6 +61,13 @@ Files = Annotated[
         help="Tables or DICOM MPPS files, folders of them, or - for standard input.",
     ),
 ]
+FilesOrStore = Annotated[
+    list[str] | None,
+    typer.Argument(
+        metavar="[HISTORY]...",
+        help="Tables, folders of them, or - for standard input. By default, the bridge's store.",
+    ),
+]
 Html = Annotated[Path | None, typer.Option(metavar="PATH", help="Write a page with plots here.")]
 FirstDay = Annotated[
     str | None, _option(_INPUT, "The first day to use: a date or a label.", "--from", metavar="DAY")

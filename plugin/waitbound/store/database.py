@@ -48,10 +48,13 @@ class StoreError(Exception):
 
 
 class Database:
-    """SQLite or PostgreSQL. Raises `InputError` for a URL that names neither."""
+    """SQLite or PostgreSQL. Raises `InputError` for a URL that names neither.
 
-    def __init__(self, url: str, password: str | None = None) -> None:
-        self.engine = _engine(url, password)
+    Without `create`, an SQLite file must exist.
+    """
+
+    def __init__(self, url: str, password: str | None = None, *, create: bool = True) -> None:
+        self.engine = _engine(url, password, create)
         # SQLite has one writer at a time, and a queue is fairer than its lock.
         threads = 1 if self.engine.dialect.name == "sqlite" else 4
         self._threads = ThreadPoolExecutor(threads, thread_name_prefix="store")
@@ -110,13 +113,13 @@ def _upgrade(connection: sa.Connection) -> None:
     command.upgrade(config, "head")
 
 
-def _engine(text: str, password: str | None) -> sa.Engine:
+def _engine(text: str, password: str | None, create: bool) -> sa.Engine:
     try:
         url = sa.make_url(text)
     except (sa.exc.ArgumentError, ValueError):
         url = sa.URL.create("")
     if url.get_backend_name() == "sqlite" and not url.host:
-        return _sqlite(url)
+        return _sqlite(url, create)
     if url.get_backend_name() not in ("postgresql", "postgres"):
         raise InputError("must be sqlite:///FILE or postgresql://USER@HOST/DATABASE", _PLACE)
     if "@" in (url.host or ""):
@@ -140,9 +143,11 @@ def _engine(text: str, password: str | None) -> sa.Engine:
     return engine
 
 
-def _sqlite(url: sa.URL) -> sa.Engine:
+def _sqlite(url: sa.URL, create: bool) -> sa.Engine:
     if not url.database or ":memory:" in url.database:
         raise InputError("must name a file, since moves must outlive the process", _PLACE)
+    if not (create or Path(url.database).is_file()):
+        raise InputError("names no store: the file does not exist", _PLACE, url.database)
     try:
         if not Path(url.database).exists():
             Path(url.database).touch(0o600)

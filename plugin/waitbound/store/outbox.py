@@ -51,3 +51,9 @@ def remove(connection: sa.Connection, ids: Collection[int]) -> None:
 def size(connection: sa.Connection) -> int:
     """The number of unsent events."""
     return connection.scalar(sa.select(sa.func.count()).select_from(outbox)) or 0
+
+
+def of_kind(connection: sa.Connection, kind: str) -> list[tuple[dt.date, str]]:
+    """The dates and resources that have unsent events of this kind."""
+    query = sa.select(outbox.c.date, outbox.c.resource).filter_by(kind=kind).distinct()
+    return [(date, resource) for date, resource in connection.execute(query)]

@@ -198,3 +198,43 @@ milestones = sa.Table(
     sa.Column("name", sa.Text, primary_key=True),
     sa.Column("at", Instant, nullable=False),
 )
+
+# `visit_events.StoredEvent` and `tracking.visits.Visit` say what the next tables' columns mean.
+visit_events = sa.Table(
+    "visit_events",
+    metadata,
+    _serial(),
+    sa.Column("digest", sa.Text, nullable=False, unique=True),
+    sa.Column("date", sa.Date, nullable=False, index=True),
+    sa.Column("state", sa.Text, nullable=False),
+    sa.Column("at", Instant, nullable=False),
+    *(sa.Column(name, Name) for name in ("resource", "booking", "patient", "exam")),
+    sa.Column("booked_start", Instant),
+    sa.Column("counted", sa.Boolean, nullable=False, index=True),
+    sqlite_autoincrement=True,  # readers ask for the ids above the last that they have seen
+)
+
+# It has a `day` and no `date`, since it outlives the day's patient data.
+visits = sa.Table(
+    "visits",
+    metadata,
+    _serial(),
+    sa.Column("day", sa.Date, nullable=False, index=True),
+    sa.Column("resource", Name, nullable=False),
+    sa.Column("timezone", sa.Text, nullable=False),
+    *(sa.Column(name, Name) for name in ("booking", "exam", "category")),
+    *(sa.Column(name, sa.Double, nullable=False) for name in ("shortest", "longest", "lead")),
+    *(sa.Column(name, sa.Double) for name in ("booked_minutes", "due", "promise", "arrived")),
+    *(sa.Column(name, sa.Double) for name in ("started", "finished", "no_show", "cancelled")),
+    sa.Column("kept", sa.Boolean),
+    sa.Index("visits_by_resource", "resource", "day"),
+)
+
+wait_updates = sa.Table(
+    "wait_updates",
+    metadata,
+    *_of_day(key=True),
+    sa.Column("booking", Name, primary_key=True),
+    sa.Column("number", sa.Integer, primary_key=True),
+    sa.Column("expected_start", sa.Double, nullable=False),
+)

@@ -45,7 +45,7 @@ class Outlook:
         return max((self.forecasts[v.id].expected_start - queue.turn(v) for v in soon), default=0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Forecaster:
     """What was learned from one resource's recent visits. With nothing, it goes by the plan."""
 

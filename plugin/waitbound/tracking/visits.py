@@ -54,6 +54,11 @@ class Visit:
         return replace(self, **ahead) if ahead else self
 
     @property
+    def has_events(self) -> bool:
+        """Whether anything has been reported of it."""
+        return any((self.arrived, self.started, self.finished, self.no_show, self.cancelled))
+
+    @property
     def ready(self) -> float | None:
         """From when the patient can be scanned: the arrival, plus any lead time."""
         return None if self.arrived is None else self.arrived + self.lead

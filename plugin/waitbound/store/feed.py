@@ -3,7 +3,7 @@
 import datetime as dt
 import hashlib
 import json
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 import sqlalchemy as sa
@@ -13,6 +13,7 @@ from waitbound.store.requests import note_changes
 from waitbound.store.tables import feed_dates, feed_keys, feed_messages, insert, milestones
 
 BEGAN, EXPORT = "feed began", "export loaded"
+_MAX_PARAMETERS = 1000
 
 
 def add(
@@ -40,21 +41,24 @@ def add(
     if export:
         note_changes(connection, [None])
     elif new:
-        added = sa.select(feed_messages.c.id).where(feed_messages.c.id.between(new[0], new[-1]))
-        touched = sa.select(feed_dates.c.date).where(feed_dates.c.message.in_(_linked(added)))
-        note_changes(connection, set(connection.scalars(touched)))
+        earlier = _reached(connection, {row["digest"] for row in keys}, set(new))
+        touched = _values(connection, feed_dates.c.date, feed_dates.c.message, earlier)
+        note_changes(connection, touched | {row["date"] for row in dates})
     return len(new)
 
 
 def for_date(connection: sa.Connection, date: dt.date) -> list[FeedMessage]:
     """Every message about a booking that was ever on this date, oldest first."""
-    return _messages(connection, sa.select(feed_dates.c.message).where(feed_dates.c.date == date))
+    linked = _linked(sa.select(feed_dates.c.message).where(feed_dates.c.date == date))
+    return _messages(
+        connection.execute(feed_messages.select().where(feed_messages.c.id.in_(linked)))
+    )
 
 
 def about(connection: sa.Connection, keys: Collection[str]) -> list[FeedMessage]:
     """Every message about these bookings, oldest first."""
-    named = feed_keys.c.digest.in_([_digest(key) for key in keys])
-    return _messages(connection, sa.select(feed_keys.c.message).where(named))
+    ids = _reached(connection, {_digest(key) for key in keys}, set())
+    return _messages(_rows(connection, feed_messages.select(), feed_messages.c.id, ids))
 
 
 def milestone(connection: sa.Connection, name: str) -> dt.datetime | None:
@@ -81,10 +85,36 @@ def _linked(first: sa.Select[Any]) -> sa.Select[Any]:
     return sa.select(found.union(sa.select(other.c.message).select_from(step)).c[0])
 
 
-def _messages(connection: sa.Connection, first: sa.Select[Any]) -> list[FeedMessage]:
-    query = feed_messages.select().where(feed_messages.c.id.in_(_linked(first)))
+def _reached(connection: sa.Connection, digests: set[str], known: set[int]) -> set[int]:
+    """The other messages that a chain of shared keys leads to, from a few keys.
+
+    PostgreSQL cannot tell that `_linked` will find few, and would scan the tables each time.
+    """
+    message, digest = feed_keys.c.message, feed_keys.c.digest
+    ids, seen = set(known), set(digests)
+    while found := _values(connection, message, digest, digests) - ids:
+        digests = _values(connection, digest, message, found) - seen
+        ids, seen = ids | found, seen | digests
+    return ids - known
+
+
+def _values(
+    connection: sa.Connection, wanted: sa.Column[Any], by: sa.Column[Any], values: Collection[Any]
+) -> set[Any]:
+    return {row[0] for row in _rows(connection, sa.select(wanted), by, values)}
+
+
+def _rows(
+    connection: sa.Connection, query: sa.Select[Any], by: sa.Column[Any], values: Collection[Any]
+) -> Iterator[sa.Row[Any]]:
+    listed = list(values)
+    for at in range(0, len(listed), _MAX_PARAMETERS):
+        yield from connection.execute(query.where(by.in_(listed[at : at + _MAX_PARAMETERS])))
+
+
+def _messages(rows: Iterable[sa.Row[Any]]) -> list[FeedMessage]:
     found = []
-    for row in connection.execute(query.order_by("sent_at", "id")):
+    for row in sorted(rows, key=lambda row: (row.sent_at, row.id)):
         id_, keys, dates = json.loads(row.header)
         dates = tuple(map(dt.date.fromisoformat, dates))
         found.append(FeedMessage(id_, row.sent_at, row.body, tuple(keys), dates))

@@ -85,6 +85,8 @@ class Topics:
             consumer.assign([TopicPartition(name, 0) for name in self._names])
             while not all(map(consumer.partitions_for_topic, self._names)):
                 await asyncio.sleep(0.05)
+            # aiokafka fails if the assignment changes while it looks for the group's coordinator.
+            await consumer.committed(next(iter(consumer.assignment())))
             assigned = await self._assign(consumer)
         ends: dict[Any, int] = {}
         checked_at = committed_at = 0.0

@@ -131,6 +131,21 @@ def test_a_learned_forecast_sees_an_emergency(learned):
     assert taken.delay > 45 * 60
 
 
+def test_nobody_is_forecast_to_start_while_an_emergency_must_hold_the_room():
+    blind = Forecaster(PLAN.reports, {"waiting": np.zeros((2, 20)), "coming": np.zeros((2, 9))})
+    day = live_day(
+        visit("E", minutes=(60, 80), started="08:55"),
+        visit("A", "09:00", arrived="08:45"),
+        visit("B", "09:20"),
+        visit("C", "09:40"),
+        visit("D", "11:00"),
+    )
+    found = blind.outlook(day, at("09:00")).forecasts
+    assert [found[name].expected_start for name in "ABCD"] == [
+        *map(at, ("09:55", "10:05", "10:15", "11:00"))
+    ]
+
+
 @pytest.mark.parametrize("quantile", [0.5, 0.9])
 def test_the_regression_finds_the_quantile_despite_a_constant_sign(quantile):
     rng = np.random.default_rng(0)

@@ -1,5 +1,7 @@
 """When each patient's exam will start."""
 
+import heapq
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -62,16 +64,39 @@ class Forecaster:
                 origin = origin_of(queue, visit)
                 median, ninth = (origin + self.coefficients[situation] @ signs * MINUTE).tolist()
                 expected = max(median, origin if situation == "coming" else now)
-                forecasts[visit.id] = Forecast(expected, max(ninth, expected + MINUTE), True)
+                # Far from what they have seen, the two regressions can cross.
+                margin = max(ninth - expected, MINUTE, (expected - origin) / 4)
+                forecasts[visit.id] = Forecast(expected, expected + margin, True)
             else:
                 by_plan = by_plan or _by_plan(queue)
                 forecasts[visit.id] = by_plan[visit.id]
-        return Outlook(queue, forecasts)
+        return Outlook(queue, forecasts | dict(_held_up(queue, forecasts)))
 
 
 def origin_of(queue: Queue, visit: Visit) -> float:
     """The moment from which a regression counts the minutes to a start."""
     return max(queue.now, queue.turn(visit))
+
+
+def _held_up(queue: Queue, forecasts: dict[str, Forecast]) -> Iterator[tuple[str, Forecast]]:
+    """Later forecasts for those who would otherwise start before a room can be free.
+
+    A regression has seen few emergencies, and makes too little of them.
+    """
+    free = [at + v.shortest for at, v in queue.running if queue.reports.ends or v.due is None]
+    free = sorted(free + [queue.now] * (queue.day.rooms - len(free)))
+    first_free = free[0]
+    for visit in queue.in_turn(Stage.WAITING, Stage.PREPARING, Stage.COMING):
+        if forecast := forecasts.get(visit.id):
+            # Those who are here may be called in any order.
+            earliest = first_free if queue.stages[visit.id] is Stage.WAITING else free[0]
+            start = max(earliest, forecast.expected_start)
+            heapq.heapreplace(free, max(start, free[0]) + visit.shortest)
+            if forecast.learned and start > forecast.expected_start:
+                yield (
+                    visit.id,
+                    Forecast(start, max(forecast.likely_by, start + visit.typical), True),
+                )
 
 
 def _by_plan(queue: Queue) -> dict[str, Forecast]:

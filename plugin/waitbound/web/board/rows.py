@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from waitbound.tracking.queue import Stage
 from waitbound.tracking.visits import MINUTE, Visit
-from waitbound.tracking.warning import Risk, risk_of
+from waitbound.tracking.warning import LOOK_AHEAD, Risk, risk_of
 from waitbound.web.board.view import ResourceView
 
 _COMING_SHOWN = 4
@@ -45,7 +45,7 @@ class Row(NamedTuple):
     start: str
     note: str
     mark: Mark | None
-    deadline: str
+    terms: str
     warned: bool
     style: str
 
@@ -86,10 +86,14 @@ def _row(view: ResourceView, visit: Visit, *, next_: bool = False) -> Row:
     if forecast and stage is not Stage.LATE:
         start, note = f"~{clock(forecast.expected_start)}", f"likely by {clock(forecast.likely_by)}"
         risk = risk_of(visit, outlook)
-        mark = risk and _MARKS[risk]
+        # Hours ahead, a small risk is the site's usual one, and nothing that staff can act on.
+        far_off = outlook.queue.turn(visit) > outlook.queue.now + LOOK_AHEAD
+        mark = None if far_off and risk in (Risk.ON_TIME, Risk.AT_RISK) else risk and _MARKS[risk]
     else:
         start, note = clock(visit.started), ""
         mark = None if visit.kept is None else _KEPT if visit.kept else _BROKEN
+    void = "" if visit.promise is None else "None: came late"
+    terms = f"by {clock(visit.deadline)}" if visit.deadline else void
     return Row(
         booking=visit.id,
         patient=view.patients.get(visit.id) or "",
@@ -97,9 +101,9 @@ def _row(view: ResourceView, visit: Visit, *, next_: bool = False) -> Row:
         due=clock(visit.due) or "Add-on",
         state=_state(view, visit, stage),
         start=start,
-        note="came late" if visit.promise is not None and not visit.deadline and not note else note,
+        note=note,
         mark=mark,
-        deadline="" if stage in (Stage.NO_SHOW, Stage.CANCELLED) else clock(visit.deadline),
+        terms="" if stage in (Stage.NO_SHOW, Stage.CANCELLED) else terms,
         warned=visit.id in view.warned,
         style="next" if next_ else "running" if stage is Stage.IN_EXAM else "",
     )

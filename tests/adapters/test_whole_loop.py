@@ -4,14 +4,17 @@ import datetime as dt
 import re
 import subprocess
 import sys
+from dataclasses import replace
 
 from tests.support.bridge import DATE, RunningBridge, events
 from tests.support.connector_host import at
 from tests.support.environment import ROOT
+from tests.support.hapi.fhir_server import period
 from tests.support.kafka.broker import free_port
 from tests.support.kafka.replica import Replica, clean_environment
 from tests.support.mllp import Connection, field, with_header
 from tests.support.writers import Visit, as_csv, siu
+from waitbound.store import visits as stored_visits
 from waitbound_adapters.fhir.connector import FhirConnector
 from waitbound_adapters.fhir.connector.settings import FhirSettings
 from waitbound_adapters.hl7v2.connector import Hl7v2Connector
@@ -35,6 +38,16 @@ def promised(site):
     }
 
 
+def until_recorded(bridge, booking):
+    """Wait until the history shows that this exam lasted from 08:20 to 08:45."""
+
+    def exams():
+        records = bridge.database.transact(stored_visits.records, DATE)
+        return [(r.start, r.end) for r in records if r.id == booking]
+
+    bridge.until(lambda: exams() == [(at("08:20"), at("08:45"))], "the visit to be recorded")
+
+
 def test_fhir(site, clerk, database_url):
     for n in range(12):
         slot = clerk.slot(f"s{n}", at("08:00") + n * QUARTER, "busy" if n < 5 else "free", 15)
@@ -43,7 +56,9 @@ def test_fhir(site, clerk, database_url):
         clerk.put(*clerk.booking(name, start, 15, [name.replace("a", "s")], exam))
     policy = POLICY.replace("CT-1", clerk.scanner)
     site.serve(policy)
-    settings = FhirSettings(fhir_url=clerk.url, fhir_page_size=2, **clerk.searches)
+    # The bridge's clock is not the server's, so it cannot ask for what has changed.
+    polling = {"fhir_poll": "day", "fhir_poll_seconds": 1}
+    settings = FhirSettings(fhir_url=clerk.url, fhir_page_size=2, **polling, **clerk.searches)
 
     def held(*names):
         starts = {clerk.id(name): clerk.get("Appointment", name)["start"] for name in names}
@@ -63,7 +78,15 @@ def test_fhir(site, clerk, database_url):
         clerk.put(*clerk.booking("late", at("10:30"), 15, ["s10"], "CT-HEAD"))
         expected = first | {clerk.id("a0"): None} | held("late")
         bridge.until(lambda: promised(site) == expected, "the changes to be told")
-    assert len(events(site, site.notifications)) == 7
+
+        bridge.clock.set(at("08:46"))
+        visit = {"resourceType": "Encounter", "id": clerk.id("e"), "status": "finished"}
+        visit["appointment"] = [{"reference": f"Appointment/{clerk.id('a1')}"}]
+        visit["period"] = period(at("08:10"), 35)
+        visit["statusHistory"] = [{"status": "in-progress", "period": period(at("08:20"), 25)}]
+        clerk.put(visit)
+        until_recorded(bridge, clerk.id("a1"))
+    assert len(events(site, site.notifications, "wait-guarantee")) == 6
     assert site.read(site.dead_letters) == []
 
 
@@ -107,7 +130,13 @@ def test_hl7v2(site, mllp_peer, database_url):
 
         send("a0", trigger="S15", sent="20270111190000")
         bridge.until(lambda: promised(site) == held | {"a0": None}, "the withdrawal")
-    assert len(events(site, site.notifications)) == 6
+
+        bridge.clock.set(at("08:46"))
+        for status, sent in (("Complete", "20270112084500"), ("Started", "20270112082000")):
+            visits["a1"] = replace(visits["a1"], status=status)
+            send("a1", trigger="S14", sent=sent)
+        until_recorded(bridge, "a1")
+    assert len(events(site, site.notifications, "wait-guarantee")) == 5
     assert site.read(site.dead_letters) == []
 
 

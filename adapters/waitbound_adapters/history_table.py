@@ -8,11 +8,14 @@ from statistics import median
 from typing import Any
 
 from waitbound.booking.errors import InputError
+from waitbound.booking.parsing import clock
 from waitbound.booking.parsing.status import classify_status
 from waitbound.booking.policy import Policy
 from waitbound.history.records import Entry, File, Moment, Note, Record, Status, Unusable
+from waitbound_adapters.common.raw_booking import Sites
 from waitbound_adapters.table.cells import AmbiguityError
 from waitbound_adapters.table.reading import Layout, Row, Table, fold, looks_like_table
+from waitbound_adapters.table.times import RUBYS_NO_DATE, date_of, with_zone_name
 
 _DURATIONS = ("duration_seconds", "duration_minutes")
 _LENGTHS = ("minutes", "max_wait_minutes", "guaranteed_max_wait_minutes")
@@ -53,6 +56,7 @@ _WORDS: dict[Status, str] = {
     "unfinished": "inprogress started",
 }
 _OUTCOMES = {word: status for status, words in _WORDS.items() for word in words.split()}
+_TOTALS = ("total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt", "average")
 _MINUTES_IN_A_DAY = 24 * 60
 _TWO_PARTS = re.compile(r"(\d{1,3}):([0-5]\d)(:00)?")
 _PLAIN_TIMESTAMP = re.compile(
@@ -80,14 +84,16 @@ class HistoryTableAdapter:
 
 class _Rows:
     def __init__(self, name: str, table: Table, policy: Policy) -> None:
-        self._name, self._table, self._site_words = name, table, policy.statuses
+        self._name, self._table, self._sites = name, table, Sites(policy)
+        self._zone = clock.zone(policy.timezone) if policy.timezone else None
         self._status = lru_cache(maxsize=256)(self._read_status)
         optional = lru_cache(maxsize=4096)(self._if_readable)
         booking: _Readers = {
             "day": lru_cache(maxsize=4096)(self._read_day),
             **dict.fromkeys(("booked_start", "arrived"), optional),
             **dict.fromkeys(_LENGTHS, lru_cache(maxsize=256)(self._minutes)),
-            **dict.fromkeys(("id", "exam", "resource", "category"), str),
+            **dict.fromkeys(("id", "exam", "category"), str),
+            "resource": lru_cache(maxsize=256)(self._sites.spelled),
         }
         self._for_no_show = booking | {"start": optional}
         self._for_exam: _Readers = booking | {
@@ -101,7 +107,8 @@ class _Rows:
     def __iter__(self) -> Iterator[Entry]:
         yield from (Note(self._name, text) for text in self._table.warnings)
         for row in self._table.rows():
-            if row.remark:
+            exam = row.cells.get("exam", "")
+            if row.remark or ("start" not in row.cells and exam.lower().rstrip(":") in _TOTALS):
                 continue
             try:
                 yield Unusable(self._name, row.place, row.fault) if row.fault else self._record(row)
@@ -116,7 +123,7 @@ class _Rows:
         cells, field = row.cells, "status"
         values: dict[str, Any] = {}
         try:
-            status = self._status(cells[field]) if field in cells else None
+            status = self._status(cells[field], cells.get("resource")) if field in cells else None
             if status == "noshow":
                 readers = self._for_no_show
             elif status != "cancelled" and "start" in cells and "booked_start" in cells:
@@ -156,9 +163,10 @@ class _Rows:
         """For cells where exports put a dash, a word or a flag, such as a walk-in's booked time."""
         return self._moment(text) if len(text) > 1 and _DIGIT.search(text) else None
 
-    def _read_status(self, word: str) -> Status:
-        meaning = classify_status(word, self._site_words)
-        is_sites = fold(word) in map(fold, self._site_words)
+    def _read_status(self, word: str, resource: str | None) -> Status:
+        site_words = self._sites.of(resource).statuses
+        meaning = classify_status(word, site_words)
+        is_sites = fold(word) in map(fold, site_words)
         if not is_sites and fold(word) in _OUTCOMES:
             return _OUTCOMES[fold(word)]
         if meaning is None:
@@ -178,7 +186,7 @@ class _Rows:
             return text
         if isinstance(day, dt.time):
             return text
-        return day.date() if isinstance(day, dt.datetime) else day
+        return (date_of(day, self._zone) or day.date()) if isinstance(day, dt.datetime) else day
 
     def _moment(self, text: str) -> Moment:
         if _PLAIN_TIMESTAMP.fullmatch(text):  # the usual spelling, millions of times over
@@ -187,6 +195,8 @@ class _Rows:
             except ValueError:
                 pass
         moment = self._table.moment(text)
+        if text[-1].isalpha():
+            moment = with_zone_name(moment, self._zone)
         if isinstance(moment, dt.datetime):
             if not 1900 < moment.year < 3000:  # a database's stand-in for no date
                 raise InputError("is not a believable date")
@@ -217,7 +227,9 @@ class _Rows:
             return False
         usual = median(int(each[1]) for each in parts)
         # Exams seldom take three hours, or less than a minute.
-        if 1 <= usual < 3 and any(not each[3] and int(each[2]) % 5 for each in parts):
+        uneven = any(not each[3] and int(each[2]) % 5 for each in parts)
+        too_long = sum(int(each[1]) >= 5 for each in parts) * 5 > len(parts)
+        if usual < 3 and (too_long or (usual >= 1 and uneven)):
             raise AmbiguityError(
                 "could be hours and minutes, or minutes and seconds; "
                 "write durations as numbers, or as hours:minutes:seconds"
@@ -233,6 +245,8 @@ class _Rows:
 
 def _on(day: dt.date, moment: Moment | None, near: Moment | None) -> Moment | None:
     """A clock time on its date, unless midnight may lie between it and `near`."""
+    if isinstance(moment, dt.datetime) and moment.date() == RUBYS_NO_DATE != day:
+        moment = moment.timetz()
     if not isinstance(moment, dt.time):
         return moment
     if near is not None and abs(moment.hour - near.hour) > 12:

@@ -15,6 +15,7 @@ from typing import Any
 from waitbound.booking.errors import InputError
 from waitbound.booking.policy import Policy
 from waitbound.history.records import File, Record, Status, Unusable
+from waitbound_adapters.common.raw_booking import Sites
 
 # Bookings name what was ordered, so that comes before what was performed; and codes before text.
 _EXAM_PATHS = (
@@ -86,7 +87,8 @@ class MppsAdapter:
                 yield Unusable(name, "", error.cause)
             else:
                 steps.setdefault(uid or name, _Step(name)).merge(values)
-        yield from map(_record, steps.values())
+        sites = Sites(policy)
+        yield from (_record(step, sites) for step in steps.values())
 
 
 def _parse(data: bytes) -> tuple[str | None, _Values]:
@@ -132,7 +134,7 @@ def _joined(names: Iterable[str]) -> str:
     return "+".join(dict.fromkeys(filter(None, names)))
 
 
-def _record(step: _Step) -> Record | Unusable:
+def _record(step: _Step, sites: Sites) -> Record | Unusable:
     values, status = step.values, _OUTCOMES[step.progress]
     if status != "completed":
         return Record(step.file, "", status=status)
@@ -146,6 +148,7 @@ def _record(step: _Step) -> Record | Unusable:
         next((values[path] for path in paths if path in values), None)
         for paths in ((_GROUP, *_EXAM_PATHS), _STATION_PATHS)
     )
+    resource = resource and sites.spelled(resource)
     # No status is passed on: a no-show leaves no step, so steps say nothing about attendance.
     return Record(step.file, "", exam=exam, start=start, end=end, resource=resource)
 

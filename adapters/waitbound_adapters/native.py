@@ -1,5 +1,6 @@
 """waitbound's own JSON: days, bare or in CloudEvents, singly, in an array or as JSON Lines."""
 
+import datetime as dt
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,12 +10,14 @@ from typing import Any
 from pydantic import ValidationError
 
 from waitbound.booking.adapter import Reading, SourceDay
-from waitbound.booking.day import MAX_BREAKS, Break, Day
+from waitbound.booking.day import MAX_BREAKS, Booking, Break, Day
 from waitbound.booking.errors import InputError
 from waitbound.booking.events import Event, decode_envelope, is_envelope
+from waitbound.booking.parsing import iso_times
 from waitbound.booking.parsing.decimals import WrittenDecimal
 from waitbound.booking.parsing.json_input import json_entries
-from waitbound.booking.parsing.status import is_blocked
+from waitbound.booking.parsing.names import folded
+from waitbound.booking.parsing.status import bare, is_blocked
 from waitbound.booking.plan import Document, Plan, Skipped
 from waitbound.booking.policy import Policy
 from waitbound.booking.text import decode, head
@@ -27,6 +30,11 @@ from waitbound_adapters.common.rescheduled import question_rescheduled
 CONTENT_TYPE = "application/json"
 LINES_CONTENT_TYPE = "application/x-ndjson"
 
+_TWINS = (
+    "The input holds this day and revision again, with other bookings. Each is planned alone, "
+    "so if they are parts of one day, the promises do not hold."
+)
+_FIELDS = {bare(name): name for name in Booking.model_fields}
 _MOST_FAULTS = 1000  # so many, and not one day: this is some other kind of JSON
 # A table's title can start with a bracket too. After a comment, the fault is better told as JSON's.
 _JSON = re.compile(r"((//|#|```).*\s*\n)?(\{|\[\s*([\[\]{]|$))")
@@ -48,13 +56,15 @@ class NativeAdapter:
         days: list[SourceDay] = []
         refused: list[InputError] = []
         skipped: list[Skipped] = []
+        unplanned: set[tuple[dt.date, str]] = set()
         for place, value in _flattened(json_entries(decoded.text, parse_float=WrittenDecimal)):
             try:
                 reading = self._read_entry(value, sites, decoded.warnings)
             except InputError as error:
                 if not place:  # the only entry
                     raise
-                reading = Reading(refused=(error,))
+                reading = Reading(refused=(error,), unplanned=_patients_in(value))
+            unplanned |= reading.unplanned
             days += reading.days
             skipped += reading.skipped
             # A fault in the JSON itself already names its line.
@@ -62,7 +72,7 @@ class NativeAdapter:
             if len(refused) > _MOST_FAULTS and not days:
                 raise refused[0]
         days.sort(key=lambda source: (source.day.date, source.day.resource))
-        return Reading(tuple(days), tuple(refused), tuple(skipped))
+        return Reading(_noting_twins(days), tuple(refused), tuple(skipped), frozenset(unplanned))
 
     def reply(self, planned: Sequence[tuple[SourceDay, Plan]], policy: Policy) -> Document:
         """Each plan as a line of JSON: the data of `day-scheduled` and `day-schedule-accepted`."""
@@ -99,6 +109,32 @@ def _flattened(entries: Iterable[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
             yield place, value
 
 
+def _patients_in(value: Any) -> frozenset[tuple[dt.date, str]]:
+    """The date and the patients of a faulty day, as far as they can be told."""
+    try:
+        day = value["data"] if is_envelope(value) else value
+        date = iso_times.date(day["date"])
+        named = (booking.get("patient") for booking in day["bookings"] if type(booking) is dict)
+        return frozenset((date, str(patient).strip()) for patient in named if patient)
+    except (KeyError, TypeError, ValueError):
+        return frozenset()
+
+
+def _noting_twins(days: list[SourceDay]) -> tuple[SourceDay, ...]:
+    """The days, with a warning on each that has no booking in common with its own first copy."""
+    first: dict[object, set[str]] = {}
+    apart = set()
+    keys = [(s.day.date, folded(s.day.resource), s.day.revision) for s in days]
+    for key, source in zip(keys, days, strict=True):
+        ids = {booking.id for booking in source.day.bookings}
+        if ids and first.setdefault(key, ids).isdisjoint(ids):
+            apart.add(key)
+    return tuple(
+        replace(source, warnings=(*source.warnings, _TWINS)) if key in apart else source
+        for key, source in zip(keys, days, strict=True)
+    )
+
+
 def _source_day(given: Any, sites: Sites, warnings: tuple[str, ...]) -> SourceDay:
     if not isinstance(given, dict):
         raise InputError("a day must be a JSON object with resource, date and bookings")
@@ -119,23 +155,29 @@ def _source_day(given: Any, sites: Sites, warnings: tuple[str, ...]) -> SourceDa
         day = Day.model_validate(fields, context={"statuses": site.statuses})
     except ValidationError as error:
         raise InputError.from_validation(error, _named(fields, error)) from error
-    doubts = _doubts(day, sites)
+    doubts = _doubts(day, fields.get("bookings") or (), sites)
     day, blocks = _with_blocks_apart(day, site)
     payload = json.dumps(given, separators=(",", ":")).encode()
     return SourceDay(day, CONTENT_TYPE, payload, blocks, (*warnings, *doubts))
 
 
-def _doubts(day: Day, sites: Sites) -> list[str]:
+def _doubts(day: Day, given: Sequence[dict[str, Any]], sites: Sites) -> list[str]:
     """Warnings of what is read as in any other format. Raises `InputError` for a fault."""
     entries = []
-    for index, booking in enumerate(day.bookings):
+    for index, (booking, keys) in enumerate(zip(day.bookings, given, strict=True)):
         entry = RawBooking(f"bookings[{index}]", None, booking.id, booking.status, day.resource)
         entry.fields = {"patient": booking.patient, "exam": booking.exam}
         if booking.start and sites.is_active(entry):
             with entry.reading("start"):
                 check_offset(booking.start)
-        if sites.is_blocked(entry) and (booking.start is None) != (booking.minutes is None):
+        timed = any(keys.get(key) not in (None, "") for key in ("start", "minutes"))
+        if sites.is_blocked(entry) and timed and not (booking.start and booking.minutes):
             entry.fail(NO_LENGTH, "minutes" if booking.start else "start")
+        entry.warnings += [
+            f"{key} is not read; the field is spelled {meant}."
+            for key in keys
+            if (meant := _FIELDS.get(bare(key))) and meant not in keys
+        ]
         entries.append(entry)
     question_rescheduled(entries, sites)
     for entry in entries:

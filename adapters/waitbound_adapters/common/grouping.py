@@ -3,7 +3,7 @@
 import datetime as dt
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from typing import Any, Generic
@@ -20,7 +20,7 @@ from waitbound.booking.parsing.limits import MAX_BOOKINGS
 from waitbound.booking.parsing.names import folded
 from waitbound.booking.parsing.status import UNKNOWN_STATUS, classify_status
 from waitbound.booking.plan import Skipped
-from waitbound.booking.policy import Policy
+from waitbound.booking.policy import Policy, look_up
 from waitbound_adapters.common.blocked_time import NO_LENGTH, Span, as_breaks
 from waitbound_adapters.common.raw_booking import (
     TOO_MANY,
@@ -35,6 +35,7 @@ from waitbound_adapters.common.rescheduled import question_rescheduled
 NO_ZONE = "set timezone in the policy"
 _MOST_LISTED = 50
 """Each day lists what the whole input skips, so without a bound that would grow as a square."""
+_LONG_MINUTES = 240
 _DAY = dt.timedelta(days=1)
 _Key = tuple[dt.date | None, str | None]
 """A date and a resource in folded case. None stands for any."""
@@ -81,13 +82,17 @@ def group_into_days(
     question_rescheduled(found.entries, sites)
     everything = [_place(e, sites) for e in found.entries if not sites.is_blocked(e)]
     blocks = [_place_block(e, sites) for e in found.entries if sites.is_blocked(e)]
+    held = [block for placed in everything for block in _held_elsewhere(placed, sites)]
     everything = _with_days_left(everything, found.only, sites)
     _warn_of_split_days(everything)
     judged = [*everything, *(b for b in blocks if b.entry.fault)]
     if found.date:
         judged = [placed for placed in judged if placed.date in (None, found.date)]
     groups, faults, dayless = _sort(judged)
-    blocked = _blocks_by_day(blocks, groups, sites)
+    held = [block for block in held if _key(block) in groups]
+    for block in (block for block in held if block.entry.fault):
+        faults.setdefault(_key(block), []).append(block.entry)
+    blocked = _blocks_by_day([*blocks, *held], groups, sites)
     skipped = (*found.skipped, *dayless)
     listed = _shortened(skipped)
     days, refused, unreported = [], [], dict(faults)
@@ -108,7 +113,8 @@ def group_into_days(
             refused.append(InputError(error.cause, error.place, detail))
             continue
         members += blocked[key]
-        mark = _day_mark(key) if any(member.entry.earlier for member in members) else None
+        marked = any(member.entry.earlier or member.entry.also_uses for member in members)
+        mark = _day_mark(key) if marked else None
         payload = write_payload(day, [member.entry.source for member in members], mark)
         own = _shortened([_skipped(block.entry) for block in blocked[key]])
         warnings = (*found.warnings, *_warnings(day, members))
@@ -116,14 +122,21 @@ def group_into_days(
     refused += [_refusal(culprits, "") for culprits in unreported.values()]
     used = {id(block) for some in blocked.values() for block in some}
     unused = (_skipped(block.entry) for block in blocks if id(block) not in used)
-    return Reading(tuple(days), tuple(refused), (*skipped, *unused))
+    planned = {(source.day.date, folded(source.day.resource)) for source in days}
+    unplanned = frozenset(
+        (placed.date, patient)
+        for placed in everything
+        if placed.active and placed.date and _key(placed) not in planned
+        if (patient := placed.entry.fields.get("patient"))
+    )
+    return Reading(tuple(days), tuple(refused), (*skipped, *unused), unplanned)
 
 
 def _day_mark(key: _Key) -> str:
     """Names the day that a payload is for.
 
-    The history of a booking that has moved speaks of two days. Read as a whole input, the
-    payload of one would also give the other, with that booking alone.
+    A booking that has moved, or that takes two scanners, speaks of two days. Read as a whole
+    input, the payload of one would also give the other, with that booking alone.
     """
     return f"{key[0]} {key[1]}"
 
@@ -131,10 +144,10 @@ def _day_mark(key: _Key) -> str:
 def _place(entry: RawBooking[Source], sites: Sites) -> _Placed[Source]:
     site = sites.of(entry.resource)
     placed = _Placed(entry, sites.is_active(entry), _resource(entry, sites))
-    if entry.id is None:
-        entry.fail("the booking has no id")
     if sites.meaning(entry) is None:
         entry.fail(UNKNOWN_STATUS, "status", entry.status)
+    if entry.id is None:
+        entry.fail("the booking has no id")
     if classify_status(entry.status):  # a word of the site's own keeps its spelling
         entry.status = entry.status.lower()
     plain = sites.meaning(entry) == "booked" and not sites.has_arrived(entry)
@@ -146,6 +159,10 @@ def _place(entry: RawBooking[Source], sites: Sites) -> _Placed[Source]:
             _take_length(entry, fields, site)
         with entry.reading("start"):
             _take_scanner_time(entry, fields, site)
+    _check_length(entry, fields, site)
+    if entry.also_uses and fields.get("start"):
+        fields["pinned"] = True
+        entry.warnings.append(f"it also takes {', '.join(entry.also_uses)}, so it keeps its time.")
     if placed.resource is None:
         entry.fail("the booking names no scanner or room; set default_resource in the policy")
     try:
@@ -174,6 +191,18 @@ def _place_block(entry: RawBooking[Source], sites: Sites) -> _Placed[Source]:
     if placed.resource is None:
         entry.warnings.append("blocked time names no scanner, so it is kept free on all.")
     return placed
+
+
+def _held_elsewhere(placed: _Placed[Source], sites: Sites) -> Iterator[_Placed[Source]]:
+    """To each other scanner that a booking takes, it is blocked time."""
+    entry, booking = placed.entry, placed.booking
+    if not (placed.active and booking and isinstance(booking.start, dt.datetime)):
+        return
+    for name, (lead, minutes) in entry.also_uses.items():
+        block = RawBooking(entry.place, entry.source, entry.id, resource=name)
+        block.start, block.also_uses = booking.start + dt.timedelta(minutes=lead), entry.also_uses
+        block.fields["minutes"] = minutes or (booking.minutes or 0) - lead
+        yield _place_block(block, sites)
 
 
 def _resource(entry: RawBooking[Any], sites: Sites) -> str | None:
@@ -226,6 +255,17 @@ def _take_length(entry: RawBooking[Any], fields: dict[str, Any], site: Policy) -
         fields["minutes"], entry.guessed_length = minutes, False
 
 
+def _check_length(entry: RawBooking[Any], fields: dict[str, Any], site: Policy) -> None:
+    """An exam's range may be estimated from its booked length, so a wrong unit voids promises."""
+    minutes, place = fields.get("minutes") or 0, entry.places.get("minutes", "minutes")
+    if 0 < minutes < 1 and not (
+        fields.get("longest_minutes") or look_up(site.exams, fields.get("exam"))
+    ):
+        entry.fail("is less than a minute, so it may be in hours or days", place)
+    elif minutes >= _LONG_MINUTES and not fields.get("lead_minutes"):
+        entry.warnings.append("it is booked for four hours or more: check the length's unit.")
+
+
 def _take_scanner_time(entry: RawBooking[Any], fields: dict[str, Any], site: Policy) -> None:
     """The scanner's own start counts if it lies within the visit. Otherwise it may be stale."""
     if entry.scanner_start:
@@ -276,7 +316,8 @@ def _with_days_left(
                 state.active, on[_key(state)] = False, state
         if len(on) == 1:
             entry.earlier = []
-        kept += [at for key, at in on.items() if len(on) == 1 or not only or _day_mark(key) in only]
+        of_one_day = len(on) == 1 and not entry.also_uses
+        kept += [at for key, at in on.items() if of_one_day or not only or _day_mark(key) in only]
     return kept
 
 
@@ -303,9 +344,9 @@ def _blocks_by_day(
     by_day: defaultdict[_Key, list[_Placed[Source]]] = defaultdict(list)
     known_as: defaultdict[_Key, list[tuple[dt.date, str]]] = defaultdict(list)
     for key, members in groups.items() if blocks else ():
-        shared = set.intersection(*({*map(_folded, m.entry.beside)} for m in members))
-        aliases = (_folded(alias) for member in members for alias in member.entry.aliases)
-        for name in {None, key[1], *shared, *aliases}:
+        shared = set.intersection(*({*map(loosely, m.entry.beside)} for m in members))
+        aliases = (loosely(alias) for member in members for alias in member.entry.aliases)
+        for name in {None, loosely(key[1]), *shared, *aliases}:
             known_as[key[0], name].append(key)
     dates = sorted({date for date, _ in groups})
     for block in blocks:
@@ -313,7 +354,7 @@ def _blocks_by_day(
             continue
         first, last = (moment.date() for moment in block.span[:2])
         reached = dates[bisect_left(dates, first - _DAY) : bisect_right(dates, last)]
-        names = [_folded(name) for name in (block.resource, *block.entry.aliases)]
+        names = [name and loosely(name) for name in (block.resource, *block.entry.aliases)]
         for key in dict.fromkeys(k for d in reached for n in names for k in known_as[d, n]):
             if _takes_from(block, groups[key], sites):
                 by_day[key].append(block)
@@ -322,6 +363,8 @@ def _blocks_by_day(
 
 def _takes_from(block: _Placed[Any], members: list[_Placed[Any]], sites: Sites) -> bool:
     assert block.span
+    if block.entry.also_uses and _key(block) != _key(members[0]):
+        return False  # a booking does not block its own scanner
     site, room = sites.of(members[0].resource), block.entry.room
     if room and site.rooms == 1 and not any(m.entry.room in (room, None) for m in members):
         return False
@@ -370,6 +413,7 @@ def _warn_of_split_days(everything: Sequence[_Placed[Any]]) -> None:
             f"{other} is also named, and is planned as a resource of its own. "
             "If the two are one scanner, the promises do not hold."
             for name in (str(placed.resource), *placed.entry.beside)
+            if loosely(name) not in map(loosely, placed.entry.also_uses)
             for key, other in islice(alike.get((placed.date, loosely(name)), {}).items(), 5)
             if key != _folded(placed.resource)
         ]

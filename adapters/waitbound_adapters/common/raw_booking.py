@@ -23,6 +23,8 @@ SEVERAL_RESOURCES = (
     "several resources are named, and the first is used. "
     "One that is under resources in the policy would come first."
 )
+SEVERAL_PATIENTS = "several patients are named, and only the first is told."
+REPEATS = "repeats, but only the occurrences in the input are planned: check that the day is whole."
 MINUTES_IN = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek"), 1 / 60),
     **dict.fromkeys(("m", "min", "mins", "minute", "minutes", "minuten"), 1.0),
@@ -48,6 +50,8 @@ class RawBooking(Generic[Source]):
     """Other names of that same resource."""
     beside: tuple[str, ...] = ()
     """The other resources that the appointment names, such as the scanner's room."""
+    also_uses: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """The policy's other scanners that it takes: minutes until then, and for how long or 0."""
     room: str | None = None
     """Set where the resource may be a whole department, which needs `rooms` to have several."""
     date: dt.date | None = None
@@ -88,9 +92,9 @@ class Sites:
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
         self._sites = {name: policy.for_resource(name) for name in policy.resources}
-        names = [*filter(None, [policy.default_resource]), *policy.resources]
-        self._exact = {folded(name): name for name in names}
-        self._loose = {loosely(name): name for name in names}
+        default = filter(None, [policy.default_resource])
+        self._exact = {folded(name): name for name in reversed(policy.resources)}
+        self._loose = {loosely(name): name for name in (*default, *reversed(policy.resources))}
         hours = {(s.timezone, s.opens, s.closes): s for s in (policy, *self._sites.values())}
         self.by_hours = list(hours.values())
         """One policy for each time zone and opening hours that some resource has."""
@@ -100,6 +104,8 @@ class Sites:
 
     def spelled(self, resource: str) -> str:
         """The policy's spelling of this name, or else its own."""
+        if resource in self._sites:
+            return resource
         return self._exact.get(folded(resource)) or self._loose.get(loosely(resource), resource)
 
     def of(self, resource: str | None) -> Policy:
@@ -114,6 +120,11 @@ class Sites:
     def lists_resource(self, name: str) -> bool:
         """Whether this resource is under the policy's `resources`."""
         return self.spelled(name) in self._sites
+
+    def other_scanners(self, names: Iterable[str], own: str | None) -> dict[str, str]:
+        """Those of the names that are under `resources` and are not `own`, with their spelling."""
+        listed = {name: self.spelled(name) for name in names if self.lists_resource(name)}
+        return {name: known for name, known in listed.items() if known != self.spelled(own or "")}
 
     def first_known(self, names: Sequence[str]) -> str | None:
         """The first name that is under `resources`, or else the default resource's."""
@@ -150,7 +161,7 @@ def loosely(name: str) -> str:
 def check_offset(moment: dt.datetime | dt.time) -> None:
     """Raise `InputError` for an offset that no place has: 08:00-08:20 is a span of time."""
     west = -(moment.utcoffset() or dt.timedelta()).total_seconds() / 3600
-    if west > 0 and west not in (*range(1, 13), 2.5, 3.5, 9.5):
+    if west > 0 and west not in (*range(1, 12), 2.5, 3.5, 9.5):
         raise InputError("has an offset that no time zone has, so it may be a span of time")
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from waitbound.booking.parsing.names import folded
+from waitbound.booking.parsing.status import bare
 from waitbound_adapters.common.raw_booking import RawBooking, Sites
 
 _WORD = "rescheduled"
@@ -16,8 +17,7 @@ def question_rescheduled(entries: Sequence[RawBooking[Any]], sites: Sites) -> No
     doubtful = [
         entry
         for entry in entries
-        if entry.status.lower() == _WORD
-        and _WORD not in map(folded, sites.of(entry.resource).statuses)
+        if bare(entry.status) == _WORD and _WORD not in map(bare, sites.of(entry.resource).statuses)
     ]
     alike: defaultdict[object, list[RawBooking[Any]]] = defaultdict(list)
     for entry in filter(sites.is_active, entries) if doubtful else ():
@@ -25,13 +25,15 @@ def question_rescheduled(entries: Sequence[RawBooking[Any]], sites: Sites) -> No
             alike[key].append(entry)
     for entry in doubtful:
         others = (other for key in _keys(entry) for other in alike[key] if other is not entry)
-        exam = entry.fields.get("exam")
-        if other := next(
-            (o for o in others if not exam or o.fields.get("exam") in (exam, None)), None
-        ):
+        exam = _exam(entry)
+        if other := next((o for o in others if not exam or _exam(o) in (exam, "")), None):
             entry.fail(f"may be the old time of {other.place}; {_ASK}", "status")
         else:
             entry.warnings.append(f"it is taken to be at its new time; {_ASK}.")
+
+
+def _exam(entry: RawBooking[Any]) -> str:
+    return folded(entry.fields.get("exam") or "")
 
 
 def _keys(entry: RawBooking[Any]) -> list[tuple[str, str]]:

@@ -23,6 +23,7 @@ from waitbound_adapters.fhir.elements import (
 _LITERAL = re.compile(r"(?:.*/)?([A-Z][A-Za-z]+)/([^/?]+)(?:/_history/[^/]+)?", re.DOTALL)
 DAY_MARK = "urn:waitbound:day"
 _LEAVES_OUT = re.compile(r"[?&](?:_elements=|_summary=(?!false))")
+_LATER_PAGE = re.compile(r"[?&](?:(?:_offset|_getpagesoffset|_skip)=[1-9]|_?page=(?:[2-9]|1\d))")
 _CUT_SHORT = ("incomplete", "too-costly", "timeout", "throttled")
 _PART_OF_A_DAY = (
     "the search result is one page of several, and a plan for part of a day promises nothing; "
@@ -85,7 +86,10 @@ def unpack(data: bytes, *, may_be_empty: bool = False) -> Contents:
             if item.kind == "Appointment":
                 contents.appointments.append(item)
                 continue
-            contents.by_reference[f"{item.kind}/{text(item.resource, 'id')}"] = item
+            name = f"{item.kind}/{text(item.resource, 'id')}"
+            if text(item.resource, "id") and _is_older(item, contents.by_reference.get(name)):
+                continue
+            contents.by_reference[name] = item
             if item.full_url:
                 contents.by_reference[item.full_url] = item
             if item.kind == "Slot":
@@ -93,10 +97,26 @@ def unpack(data: bytes, *, may_be_empty: bool = False) -> Contents:
             elif item.kind == "Encounter":
                 for reference in objects(item.resource, "appointment"):
                     contents.encounters[literal(text(reference, "reference"))[1]] = item
+    _check_lists(contents)
     if not (contents.appointments or may_be_empty):
         found = ", ".join(sorted(kinds)[:5])
         raise InputError("holds no Appointment", detail=found and f"found {found}")
     return contents
+
+
+def _check_lists(contents: Contents) -> None:
+    held = {text(item.resource, "id") for item in contents.appointments}
+    for item in (item for item in contents.by_reference.values() if item.kind == "List"):
+        for entry in objects(item.resource, "entry"):
+            kind, id_ = literal(text(child(entry, "item"), "reference"))
+            if kind == "Appointment" and id_ not in held and not entry.get("deleted"):
+                raise InputError("a List names an Appointment that the input lacks", item.place)
+
+
+def _is_older(item: Item, other: Item | None) -> bool:
+    versions = [version_of(each.resource) for each in (item, other) if each]
+    numbers = [float(version) for version in versions if version.isdecimal()]
+    return len(numbers) == 2 and numbers[0] < numbers[1]
 
 
 def _items(place: str, value: Any, warnings: list[str], full_url: str = "") -> Iterator[Item]:
@@ -132,6 +152,11 @@ def _entries(place: str, bundle: Json, warnings: list[str]) -> Iterator[Item]:
             raise InputError("is not a Bundle entry", at)
         request, full_url = child(entry, "request"), text(entry, "fullUrl")
         kind, id_ = literal(text(request, "url") or full_url)
+        if (
+            text(child(entry, "response"), "status").startswith(("4", "5"))
+            and bundle.get("type") != "history"
+        ):
+            raise InputError("is a request that failed, so the day may not be whole", at)
         if kind == "Appointment" and text(request, "method") == "DELETE":
             yield Item(at, {"resourceType": kind, "id": id_, "status": "deleted"}, full_url)
         elif "resource" in entry or "resourceType" in entry:
@@ -142,10 +167,12 @@ def _entries(place: str, bundle: Json, warnings: list[str]) -> Iterator[Item]:
 
 
 def _check_whole(place: str, bundle: Json, entries: list[Json]) -> None:
-    pages = {text(link, "relation") for link in objects(bundle, "link") if text(link, "url")}
-    if pages & {"next", "prev", "previous"}:
+    pages = {text(link, "relation").lower(): text(link, "url") for link in objects(bundle, "link")}
+    if any(map(pages.get, ("next", "prev", "previous"))):
         raise InputError(f"has a next or previous link: {_PART_OF_A_DAY}", _inside(place, "link"))
     total = text(bundle, "total")
+    if not total and _LATER_PAGE.search(pages.get("self", "")):
+        raise InputError(f"starts at an offset: {_PART_OF_A_DAY}", _inside(place, "link"))
     counted = len(entries) if bundle.get("type") == "history" else _matches(entries)
     if total.isdecimal() and float(total) > counted:
         cause = f"is more than the number of matches: {_PART_OF_A_DAY}"
@@ -188,11 +215,14 @@ def _contained(parent: Item) -> Iterator[Item]:
         return
     inside = objects(parent.resource, "contained")
     neighbours = {f"#{text(resource, 'id')}": resource for resource in inside}
+    entries = objects(parent.resource, "entry")
+    deleted = {text(child(e, "item"), "reference") for e in entries if e.get("deleted") is True}
     for index, resource in enumerate(inside):
         if text(resource, "resourceType") == "Appointment":
+            ended = {"status": "deleted"} if f"#{text(resource, 'id')}" in deleted else {}
             references = dict.fromkeys(re.findall(r'"reference":"(#[^"]+)"', dumps(resource)))
             own = [neighbours[name] for name in references if name in neighbours]
-            whole = resource | {"contained": own} if own else resource
+            whole = resource | ended | ({"contained": own} if own else {})
             yield Item(_inside(parent.place, f"contained[{index}]"), whole)
 
 
@@ -225,6 +255,7 @@ class Actor(NamedTuple):
     """Whether its first name is its id on the server."""
     period: Json | None = None
     """When it takes part."""
+    declined: bool = False
 
 
 class Resolver:
@@ -279,7 +310,10 @@ class Resolver:
             self.actor(
                 child(participant, "actor"),
                 tuple(code for role in objects(participant, "type") for code in codes(role)),
-            )._replace(period=child(participant, "period"))
+            )._replace(
+                period=child(participant, "period"),
+                declined=text(participant, "status") == "declined",
+            )
             for participant in sorted(given, key=lambda p: text(p, "status") == "declined")
             if also_informed
             or text(participant, "required") != "information-only"

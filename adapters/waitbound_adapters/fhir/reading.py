@@ -13,6 +13,8 @@ from waitbound.booking.parsing.status import classify_status
 from waitbound.booking.policy import look_up
 from waitbound_adapters.common.grouping import Found
 from waitbound_adapters.common.raw_booking import (
+    REPEATS,
+    SEVERAL_PATIENTS,
     SEVERAL_RESOURCES,
     RawBooking,
     Sites,
@@ -46,6 +48,7 @@ ENCOUNTER_STATUS = {
 }
 """The Appointment's status that each status of its Encounter amounts to."""
 _PLACES = ("Device", "Location", "Schedule", "HealthcareService")
+_PLACE_WORD = re.compile(r"\b(?:office|room|suite|clinic|scanner)\b", re.IGNORECASE)
 _TITLE = re.compile(r"(?:Dr|Prof|Mr|Mrs|Ms)\b")
 
 
@@ -64,7 +67,10 @@ def read_contents(contents: Contents, sites: Sites) -> Found[Original]:
     bookings = [_latest(each, sites) for each in versions.values()]
     _check_replaced(bookings, sites)
     blocks = blocked_slots(contents, bookings, sites)
-    return Found([*bookings, *blocks], warnings=contents.warnings, only=contents.marks)
+    warnings = list(contents.warnings)
+    if any(entry.source.items[-1].resource.get("recurrenceTemplate") for entry in bookings):
+        warnings.append(f"An Appointment {REPEATS}")
+    return Found([*bookings, *blocks], warnings=warnings, only=contents.marks)
 
 
 def day_as_bundle(day: Day, originals: list[Original], mark: str | None) -> bytes:
@@ -147,6 +153,8 @@ def _read_appointment(item: Item, contents: Contents, sites: Sites) -> RawBookin
     scanner = _read_resource(entry, actors, resolver, sites, patient)
     _read_status(entry, appointment, sites)
     _read_times(entry, appointment, resolver, scanner)
+    if scanner and sites.lists_resource(entry.resource or ""):
+        _read_other_scanners(entry, [a for a in actors if a.kind == scanner.kind], sites)
     entry.fields |= {
         "patient": patient.names[0] if patient and patient.referenced else None,
         "language": _language(patient.resource) if patient else None,
@@ -161,7 +169,8 @@ def _read_appointment(item: Item, contents: Contents, sites: Sites) -> RawBookin
     if is_subsetted(appointment) and not (entry.end or entry.fields.get("minutes")):
         entry.fields["pinned"] = True
         entry.warnings.append("it is only a summary (SUBSETTED) with no end, so it is not moved.")
-    entry.warnings += _diagnostics(item)
+    entry.warnings += _diagnostics(item, actors, resolver)
+    _check_exams(entry, appointment, sites)
     entry.source.needs = list(resolver.used.values())
     if entry.id and (encounter := contents.encounters.get(entry.id)):
         state = ENCOUNTER_STATUS.get(text(encounter.resource, "status"))
@@ -218,13 +227,14 @@ def _read_resource(
 ) -> Actor | None:
     """Name the booking's resource, and give the actor that it is."""
     chosen_kind = sites.policy.formats.fhir.resource_from
+    replaced = {actor.kind for actor in actors if not actor.declined} & {"Device", "Location"}
+    actors = [actor for actor in actors if not (actor.declined and actor.kind in replaced)]
     pool = [*actors, *resolver.schedule_actors(), *resolver.schedules()]
     kinds = [chosen_kind] if chosen_kind else ["Device", "Location", "Schedule"]
     typed = [actor for kind in kinds for actor in pool if actor.kind == kind]
     unwanted = ("Patient", *(_PLACES if chosen_kind else ()))
-    others = [
-        a for a in (*pool, *resolver.participants(also_informed=True)) if a.kind not in unwanted
-    ]
+    informed = (actor for actor in resolver.participants(also_informed=True) if not actor.declined)
+    others = [actor for actor in (*pool, *informed) if actor.kind not in unwanted]
     entry.beside = tuple(actor.names[0] for actor in typed[:10])
     named = [(n, a) for a in (*typed, *others) for n in (*a.names, *a.identifiers) if n]
     # Practitioner/1 is not the scanner that the policy calls 1.
@@ -238,7 +248,9 @@ def _read_resource(
     words = [a for a in pool if not (a.kind or a.referenced or _TITLE.match(a.names[0]))]
     words = [actor for actor in words if not patient or actor.names[0] not in patient.names]
     # Where no patient is told apart, a bare name may well be the patient's.
-    if not typed and words and not patient:
+    # Beside a doctor, a name with a word such as office is not.
+    is_place = any(a.referenced for a in actors) and words and _PLACE_WORD.search(words[0].names[0])
+    if not typed and words and not patient and (sites.policy.default_resource or not is_place):
         if not sites.policy.default_resource:
             cause = "has only display text, so the scanner cannot be told from the patient"
             entry.fail(f"{cause}; list it under resources in the policy", "participant")
@@ -266,11 +278,56 @@ def _read_times(
         if entry.end is None:
             entry.fail("is not a number", "minutesDuration")
     entry.places["minutes"] = "minutesDuration"
-    if own := scanner and scanner.period:
-        with contextlib.suppress(InputError):  # a period may give dates alone
-            entry.scanner_start = instant(own.get("start"))
-            minutes = minutes_between(entry.scanner_start, instant(own.get("end"))) or 0
-            entry.fields["scanner_minutes"] = minutes if 0 < minutes <= MINUTES_IN_DAY else None
+    if scanner:
+        own = [a.period for a in resolver.participants() if a.names == scanner.names and a.period]
+        entry.scanner_start, entry.fields["scanner_minutes"] = _extent(own)
+        if not own and slots and all(slots):
+            _take_slots(entry, [s for s in slots if _is_of(scanner, s, resolver)])
+
+
+def _extent(periods: list[Json]) -> tuple[dt.datetime | None, float | None]:
+    """The first start of these periods, and the minutes from there to their last end."""
+    start = minutes = None
+    with contextlib.suppress(InputError, TypeError, ValueError):  # a period may give dates alone
+        start = min(instant(period.get("start")) for period in periods)
+        minutes = minutes_between(start, max(instant(period.get("end")) for period in periods))
+    return start, minutes if minutes and 0 < minutes <= MINUTES_IN_DAY else None
+
+
+def _is_of(scanner: Actor, slot: Json, resolver: Resolver) -> bool:
+    actors = objects(resolver.resolve(child(slot, "schedule")), "actor")
+    return any(resolver.actor(actor).names[:1] == scanner.names[:1] for actor in actors)
+
+
+def _take_slots(entry: RawBooking[Original], slots: list[Json]) -> None:
+    """The scanner's Slots give its time, if they begin after the visit does and lie within it."""
+    start, minutes = _extent(slots)
+    lead, length = minutes_between(entry.start, start), minutes_between(entry.start, entry.end)
+    if lead and minutes and length and 0 < lead <= length - minutes:
+        entry.scanner_start = start
+        entry.fields |= {"scanner_minutes": minutes, "pinned": True}
+        entry.warnings.append("only its Slot tells when the scanner is needed, so it is not moved.")
+
+
+def _read_other_scanners(entry: RawBooking[Original], alike: list[Actor], sites: Sites) -> None:
+    """A second scanner is of the same type as the first: its room is of another."""
+    for actor in (actor for actor in alike if not actor.declined):
+        known = sites.first_known([*actor.names, *actor.identifiers]) or ""
+        for name in sites.other_scanners([known], entry.resource).values():
+            start, minutes = _extent([actor.period or {}])
+            lead = minutes_between(entry.start, start) or 0
+            entry.also_uses[name] = lead if abs(lead) <= MINUTES_IN_DAY else 0, minutes or 0
+
+
+def _check_exams(entry: RawBooking[Original], appointment: Json, sites: Sites) -> None:
+    """A service type that is left out may be a department, or a second exam that takes time."""
+    exam = look_up(sites.of(entry.resource).exams, entry.fields["exam"])
+    booked = minutes_between(entry.start, entry.end) or entry.fields.get("minutes") or 0
+    if exam and len(objects(appointment, "serviceType")) > 1 and booked > exam.longest_minutes:
+        entry.warnings.append(
+            "it has several service types, and is planned as the one that the policy knows, "
+            "which is shorter than booked. If another is an exam too, list it under exams."
+        )
 
 
 def _exam(appointment: Json, resolver: Resolver, sites: Sites) -> str | None:
@@ -308,9 +365,14 @@ def _language(patient: Json) -> str | None:
     return next((code for way in spoken for code in codes(child(way, "language"))), None)
 
 
-def _diagnostics(item: Item) -> list[str]:
+def _diagnostics(item: Item, actors: list[Actor], resolver: Resolver) -> list[str]:
     appointment = item.resource
+    patients = [actor for actor in actors if actor.kind == "Patient"]
+    orders = {text(resolver.resolve(order), "status") for order in objects(appointment, "basedOn")}
     diagnostics = {
+        SEVERAL_PATIENTS: len({actor.names[0] for actor in patients}) > 1,
+        "the patient has declined, but its status counts.": any(a.declined for a in patients),
+        "its order is revoked, but its status counts.": orders == {"revoked"},
         "it has a modifierExtension, which is not understood.": "modifierExtension" in appointment,
         "it is in FHIR STU3, but the reply is in R4.": (
             "indication" in appointment or "incomingReferral" in appointment

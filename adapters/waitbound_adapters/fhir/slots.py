@@ -35,7 +35,7 @@ def blocked_slots(
         if sites.is_active(entry) and (date := _utc_date(entry.start)):
             booked[_scanner(entry, sites), date].append(entry)
     for item in contents.slots.values():
-        status = text(item.resource, "status")
+        status = text(item.resource, "status").lower()
         busy = status in ("busy", "busy-tentative") and id(item) not in used
         if not (busy or status == "busy-unavailable"):
             continue

@@ -1,19 +1,26 @@
 """What one SIU message says about its appointment."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from babel.core import get_global
 
 from waitbound.booking.parsing.names import folded
 from waitbound.booking.parsing.status import classify_status, has_arrived
-from waitbound_adapters.common.raw_booking import SEVERAL_RESOURCES, RawBooking, Sites
+from waitbound_adapters.common.raw_booking import (
+    SEVERAL_PATIENTS,
+    SEVERAL_RESOURCES,
+    RawBooking,
+    Sites,
+    loosely,
+)
 from waitbound_adapters.hl7v2.message import Message, Segment
-from waitbound_adapters.hl7v2.timing import read_timing
+from waitbound_adapters.hl7v2.timing import read_timing, time_on
 
 LIFTED, OF_STAFF = "block lifted", "blocked for staff alone"
-NO_BOOKING = (LIFTED, OF_STAFF)
+NOT_LIFTED = "lifts no whole block"
+NO_BOOKING = (LIFTED, NOT_LIFTED, OF_STAFF)
 """The statuses of what is neither a booking nor time to keep free."""
 _STATUS_BY_TRIGGER = {
     "S15": "cancelled",
@@ -26,6 +33,9 @@ _STATUS_BY_TRIGGER = {
 GRANTED = "Z02"
 """Our own event, for a move that was granted. It gives a new time, and revives no booking."""
 _REMOVES_RESOURCES = ("S20", "S21", "S22")
+PARTIAL = ("S18", "S19")
+"""These add or change one service or resource, and leave the others."""
+_SEND_WHOLE = "send the whole appointment as an S14"
 _PERSON_TYPE = re.compile(
     r"d|p|md|dr|doctor|physician|provider|practitioner|person|personnel|staff|nurse|tech"
     r"|technician|technologist|radiographer|radiologist|arzt|patient",
@@ -42,16 +52,29 @@ def read_appointment(entry: RawBooking[Any], message: Message, sites: Sites) -> 
     ended = _STATUS_BY_TRIGGER.get(message.trigger)
     if not ended:
         message.drop_deleted()
-    if message.trigger not in ("S18", "S19") or not entry.resource:
+    before, status_before = entry.resource, entry.status
+    if message.trigger not in PARTIAL or not entry.resource:
         _read_resource(entry, message, sites)
     entry.status = ended or _status(entry, message, sites)
+    if before and not ended and _loses_scanner(before, entry, message, sites):
+        entry.resource = None  # it may now be on any scanner, so every day of its date is in doubt
+        entry.fail(f"removes or replaces the scanner {before}; {_SEND_WHOLE}", "MSH-9")
+    was = classify_status(status_before, sites.of(entry.resource).statuses)
+    if message.trigger == "S12" and was == "cancelled" and sites.is_active(entry):
+        entry.warnings.append(
+            "an S12 books it again after its cancellation: check that it is no repeat."
+        )
     if message.trigger in _REMOVES_RESOURCES and sites.is_active(entry):
         cause = "removes a service or resource, so the booking's scanner and length are not known"
-        entry.fail(f"{cause}; send the whole appointment as an S14", "MSH-9")
+        entry.fail(f"{cause}; {_SEND_WHOLE}", "MSH-9")
     read_particulars(entry, message, values(message, keys.exam_field), sites)
-    read_timing(entry, message, sites.of(entry.resource).timezone)
+    read_timing(entry, message, sites.of(entry.resource).timezone, blocked=sites.is_blocked(entry))
     if sites.is_blocked(entry):
         _widen_block(entry, message, sites)
+    elif not ended:
+        _read_other_scanners(entry, message, sites)
+    if len({patient_id(person, keys.patient_identifier) for person in message.all("PID")}) > 1:
+        entry.warnings.append(SEVERAL_PATIENTS)
 
 
 def read_particulars(
@@ -109,9 +132,11 @@ def _status(entry: RawBooking[Any], message: Message, sites: Sites) -> str:
     if classify_status(status or "booked", own) != "booked" or has_arrived(status, own):
         return status
     begun = (word for words in parts for word in sorted(words) if has_arrived(word, own))
-    # A change that gives no status neither sends a patient home nor lifts a block.
+    # A change that gives no status does not undo an arrival, a cancellation or a block.
     stays = not status and message.trigger not in ("S12", "S13")
-    if stays and (sites.has_arrived(entry) or sites.is_blocked(entry)):
+    if stays and (
+        sites.has_arrived(entry) or sites.is_blocked(entry) or sites.meaning(entry) == "cancelled"
+    ):
         return entry.status
     return next(begun, "booked" if message.trigger == "S13" else status or "booked")
 
@@ -132,12 +157,50 @@ def _read_resource(entry: RawBooking[Any], message: Message, sites: Sites) -> No
         entry.resource = choices[0]
         if len(set(choices)) > 1:
             entry.warnings.append(SEVERAL_RESOURCES)
+    elif not (paths or entry.resource):
+        places = (name for name in message.first("PV1").components(3)[:2] if not name.isdecimal())
+        entry.resource = next(filter(sites.lists_resource, places), None)
     if not paths and (named or choices):
         entry.beside = tuple(dict.fromkeys([*choices, *values(message, ["AIL-3"])]))[:10]
         location = message.first("AIL")
         in_location = entry.resource == location.text(3) and not equipment
         entry.room = (folded(location.text(3, 2)) or None) if in_location else None
     _check_action_codes(entry, message, settled=bool(paths or known))
+
+
+def _loses_scanner(before: str, entry: RawBooking[Any], message: Message, sites: Sites) -> bool:
+    """Whether a change takes the scanner away without saying all that the appointment now has."""
+
+    def names_it(segments: Iterable[Segment]) -> bool:
+        held = (s for s in segments if s.name in ("AIG", "AIL"))
+        return any(loosely(name) == loosely(before) for s in held for name in s.components(3))
+
+    if entry.resource != before or names_it(message.segments):
+        return False
+    if message.trigger == "S19":
+        equipment = (s for s in message.all("AIG") if not _is_person(s, message.first("PID")))
+        names = [name for s in equipment if (name := s.text(3)) and name not in entry.beside]
+        # Where the policy lists its scanners, any other equipment is not one.
+        if sites.other_scanners(names, before) if sites.lists_resource(before) else names:
+            return True
+    return names_it(message.deleted)
+
+
+def _read_other_scanners(entry: RawBooking[Any], message: Message, sites: Sites) -> None:
+    """A second scanner is named in the same field as the first: its room is in another."""
+    if sites.policy.formats.hl7v2.resource_field or not sites.lists_resource(entry.resource or ""):
+        return
+    for kind in ("AIG", "AIL"):
+        names = [segment.text(3) or segment.text(3, 2) for segment in message.all(kind)]
+        others = sites.other_scanners(names, entry.resource)
+        own = any(sites.spelled(name) == sites.spelled(entry.resource or "") for name in names)
+        if own and message.trigger not in PARTIAL:
+            entry.also_uses = {}
+        if own or (message.trigger == "S18" and kind == "AIG"):
+            zone = sites.of(entry.resource).timezone
+            times = {known: time_on(name, entry, message, zone) for name, known in others.items()}
+            entry.also_uses = entry.also_uses | times
+            return
 
 
 def _names(message: Message, equipment: list[Segment], sites: Sites) -> list[str]:

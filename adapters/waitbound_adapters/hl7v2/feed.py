@@ -44,6 +44,9 @@ def as_sent(data: bytes, timezone: str | None) -> tuple[list[Frame], list[Skippe
         if sent := moment(stamp):
             instant = sent.replace(tzinfo=sent.tzinfo or zone).timestamp()
             last = last if instant <= last < instant + open_for(stamp) else instant
+        elif len(stamp) == 8 and (midnight := moment(f"{stamp}00")):
+            instant = midnight.replace(tzinfo=zone).timestamp()
+            last = last if instant <= last < instant + 24 * 3600 else instant
         timed.append((last, frame))
     return _without_repeats([frame for _, frame in sorted(timed, key=lambda pair: pair[0])])
 

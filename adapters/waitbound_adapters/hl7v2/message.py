@@ -111,6 +111,8 @@ class Message:
         component, repeat, escape, subcomponent = [*marks, "\ufdd0", "\ufdd1"][:4]
         syntax = Syntax(text[3], component, repeat, escape, subcomponent, encoding)
         self._blank = Segment("", syntax)
+        self.deleted: list[Segment] = []
+        """The segments that `drop_deleted` took out."""
         self._hold([Segment(line, syntax) for line in _lines(text) if line.strip()])
 
     def _hold(self, segments: list[Segment]) -> None:
@@ -149,7 +151,7 @@ class Message:
 
     def drop_deleted(self) -> None:
         """Forget the resources whose own action code, or whose group's, is D."""
-        kept, group_deleted, dropped = [], False, False
+        kept, group_deleted, dropped = list[Segment](), False, False
         for segment in self.segments:
             in_group = segment.name in ("RGS", "AIS", "AIG", "AIL", "AIP")
             deleted = in_group and segment.text(2).upper() == "D"
@@ -157,8 +159,7 @@ class Message:
                 group_deleted = deleted
             if segment.name != "NTE":  # a note goes with the segment before it
                 dropped = in_group and (deleted or group_deleted)
-            if not dropped:
-                kept.append(segment)
+            (self.deleted if dropped else kept).append(segment)
         self._hold(kept)
 
 

@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from waitbound.booking.parsing.status import classify_status
+from waitbound.booking.policy import Policy
 from waitbound_adapters.common.raw_booking import RawBooking, Sites
 from waitbound_adapters.hl7v2.appointment import read_particulars, values
 from waitbound_adapters.hl7v2.message import Message, Segment
-from waitbound_adapters.hl7v2.timing import read_length, read_start, senders_offset
+from waitbound_adapters.hl7v2.timing import moment, read_length, read_start, senders_offset
 
 ORDER_KINDS = ("ORM", "OMG", "OMI")
 NUMBER_FIELDS = ("ORC-3", "OBR-3", "ORC-2", "OBR-2", "IPC-1", "OBR-18")
@@ -26,6 +27,9 @@ _BY_STATUS = {  # ORC-5, table 0038
     **{"SC": "booked", "IP": "in-progress", "A": "completed", "CM": "completed"},
     **{"CA": "cancelled", "DC": "discontinued", "HD": "waitlist", "RP": "moved"},
 }
+_CHANGES = ("XO", "XX", "XR", "SC", "RE")
+"""Without a status, these leave a cancellation as it is."""
+_KINDS = {"CT": "CT", "MR": "MR", "MRI": "MR", "NMR": "MR", "US": "US", "MG": "MG", "NM": "NM"}
 # Table 0074, in OBR-24: the laboratory's sections, pharmacy and therapy.
 _NOT_IMAGING = re.compile(r"LAB|BG|BLB|CH|CP|HM|IMM|MB|MCB|MYC|OSL|SP|SR|TX|VR|PHR|OT|PT[HR]")
 _REPEATS = re.compile(r"[DWLXT]\d|INDEF", re.IGNORECASE)
@@ -72,8 +76,14 @@ def read_order(entry: RawBooking[Any], message: Message, sites: Sites) -> None:
         ("OBR-27.4", request.text(27, 4), ""),
         ("OBR-36", request.text(36), ""),
     ]
+    if keys.order_start_field:
+        starts = [
+            (path, "".join(values(message, [path])[:1]), "") for path in keys.order_start_field
+        ]
     offset = senders_offset(message, site.timezone)
     read_start(entry, [start for start in starts if start[1]], offset, site.timezone)
+    if _is_placeholder(entry.start, site):
+        entry.start = None
     if any(len(values(message, [place])) > 1 for place, _, _ in starts):
         entry.fail("the order has several start times; send each step as an order of its own")
     # An order's end can also be the last date on which it may be carried out.
@@ -90,6 +100,24 @@ def read_order(entry: RawBooking[Any], message: Message, sites: Sites) -> None:
         usable = {at: given for at, given in lengths.items() if not _REPEATS.match(given[0])}
         read_length(entry, [(place, [given]) for place, given in usable.items()])
     _read_status(entry, order, sites)
+    if order.text(5).upper() == "SC" and not (entry.date or keys.order_start_field):
+        _check_other_times(entry, request)
+
+
+def _is_placeholder(start: object, site: Policy) -> bool:
+    """Senders pad a date with zeros. Where the scanner is closed then, that is no appointment."""
+    open_then = site.opens == dt.time() or dt.time() < site.closes <= site.opens
+    return isinstance(start, dt.datetime) and start.time() == dt.time() and not open_then
+
+
+def _check_other_times(entry: RawBooking[Any], request: Segment) -> None:
+    """Some systems give the appointment as the time that is requested, or that of the exam."""
+    for at in (7, 6):
+        if time := moment(request.text(at)):
+            entry.date = time.date()
+            remedy = "say in formats.hl7v2.order_start_field where the appointment's time is"
+            entry.fail(f"holds the only time of a scheduled order; {remedy}", f"OBR-{at}")
+            return
 
 
 def _read_status(entry: RawBooking[Any], order: Segment, sites: Sites) -> None:
@@ -99,6 +127,8 @@ def _read_status(entry: RawBooking[Any], order: Segment, sites: Sites) -> None:
     elif word:
         own = classify_status(word, sites.of(entry.resource).statuses)
         entry.status = word if own else _BY_STATUS.get(word.upper(), word)
+    elif order.text(1).upper() in _CHANGES and sites.meaning(entry) == "cancelled":
+        return
     elif not sites.has_arrived(entry):
         entry.status = "booked"
         entry.warnings.append("ORC-5 does not say that the order is scheduled; its time counts.")
@@ -124,3 +154,15 @@ def _read_scanner(entry: RawBooking[Any], message: Message, sites: Sites) -> Non
             "the scanner is taken from OBR-21 or ORC-18, which sites use differently. "
             "List it under resources, or set formats.hl7v2.resource_field."
         )
+    elif not entry.resource:
+        _check_modality(entry, message, sites.policy.default_resource or "")
+
+
+def _check_modality(entry: RawBooking[Any], message: Message, default: str) -> None:
+    """One feed carries the orders of a whole department, but CT1 does no MR."""
+    stated = "".join(values(message, ["OBR-24", "IPC-5"])[:1]).upper()
+    own = _MODALITY.findall(default.upper())
+    if own and (kind := _KINDS.get(stated)) and kind not in default.upper():
+        entry.resource = stated
+        cause = "is not the modality of default_resource, and no scanner is named"
+        entry.fail(f"{cause}; list {stated} under resources", "OBR-24")

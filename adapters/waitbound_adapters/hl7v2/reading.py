@@ -10,8 +10,14 @@ from waitbound.booking.errors import InputError
 from waitbound.booking.parsing import clock
 from waitbound.booking.plan import Skipped
 from waitbound_adapters.common.grouping import Found
-from waitbound_adapters.common.raw_booking import RawBooking, Sites, within_reason
-from waitbound_adapters.hl7v2.appointment import NO_BOOKING, read_appointment, values
+from waitbound_adapters.common.raw_booking import REPEATS, RawBooking, Sites, within_reason
+from waitbound_adapters.hl7v2.appointment import (
+    NO_BOOKING,
+    NOT_LIFTED,
+    PARTIAL,
+    read_appointment,
+    values,
+)
 from waitbound_adapters.hl7v2.feed import History, Sent, as_sent, day_marks
 from waitbound_adapters.hl7v2.message import Message, parse
 from waitbound_adapters.hl7v2.orders import (
@@ -21,20 +27,22 @@ from waitbound_adapters.hl7v2.orders import (
     read_order,
     single_orders,
 )
-from waitbound_adapters.hl7v2.timing import START_FIELD
+from waitbound_adapters.hl7v2.timing import START_FIELD, repeats
 
 Appointment = RawBooking[History]
 NUMBERS = ("SCH-1", "SCH-2", "SCH-26", "SCH-27", *NUMBER_FIELDS)
 """The fields by which an appointment and its orders can be known."""
 _Reader = Callable[[Appointment, Message, Sites], None]
 _OF_THE_SCANNER = ("lead_minutes", "scanner_minutes", "rooms")
+_REPEATS = f"An appointment {REPEATS}"
+_BLOCK = "block "
 _NOT_ANSWERED = "it came as an order, which the HL7 reply cannot move"
 
 
 def read_messages(data: bytes, sites: Sites, *, may_be_empty: bool = False) -> Found[History]:
     """A booking for each appointment and each scheduled order that the messages speak of."""
-    ordered, repeats = as_sent(data, sites.policy.timezone)
-    found = Found[History](skipped=repeats, only=day_marks(data))
+    ordered, resent = as_sent(data, sites.policy.timezone)
+    found = Found[History](skipped=resent, only=day_marks(data))
     book, kinds, turns = _Book(sites), set(), count()
 
     def entries() -> Iterator[Appointment]:
@@ -46,6 +54,8 @@ def read_messages(data: bytes, sites: Sites, *, may_be_empty: bool = False) -> F
             found.warnings += [text for text in warnings if text not in found.warnings]
             if is_appointment(message):
                 yield from book.enter(place, Sent(next(turns), message_data), message)
+                if repeats(message) and _REPEATS not in found.warnings:
+                    found.warnings.append(_REPEATS)
             elif message.kind in ORDER_KINDS:
                 for number, part in single_orders(message, message_data):
                     order = (
@@ -92,6 +102,8 @@ class _Book:
     _nameless: list[Appointment] = field(default_factory=list)
     _orders: dict[str, Appointment] = field(default_factory=dict)
     _order_by_placer: dict[str, str] = field(default_factory=dict)
+    _order_by_number: dict[str, str] = field(default_factory=dict)
+    """By accession number."""
     _numbers: defaultdict[int, set[str]] = field(default_factory=lambda: defaultdict(set))
     """The order numbers of each history, by its `id()`."""
 
@@ -108,10 +120,58 @@ class _Book:
         series = self._by_id.setdefault(id_, {})
         occurrence = message.first("SCH").text(3).lstrip("0")
         ends_series = not occurrence and message.trigger in ("S15", "S16", "S17")
-        for key in list(series) if ends_series and series else [occurrence or "1"]:
+        if ends_series and series:
+            keys = [key for key in series if not key.startswith(_BLOCK)]
+        elif own := self._key_among(series, occurrence or "1", message):
+            keys = [own]
+        else:
+            self._nameless.append(RawBooking(place, [sent], status=NOT_LIFTED))
+            return
+        for key in keys:
             series[key] = self._follow(series.get(key), id_, place, sent, message, read_appointment)
             self._note_numbers(series[key], message, NUMBERS)
             yield series[key]
+
+    def _key_among(self, series: dict[str, Appointment], key: str, message: Message) -> str | None:
+        """Blocks often share an id, even with a booking. Only scanner and time tell them apart.
+
+        None for an S24 that lifts no whole block. Keeping all of that block free is safe.
+        """
+        first = series.get(key)
+        if not (first and (message.trigger in ("S23", "S24") or self._is_block(first))):
+            return key
+        stated = RawBooking[History]("", [])
+        read_appointment(stated, message, self.sites)
+        start, end = self._span(stated)
+
+        def is_meant(block: Appointment) -> bool:
+            elsewhere = stated.resource not in (None, block.resource) and block.resource
+            return self._is_block(block) and not elsewhere and start in (None, self._span(block)[0])
+
+        if message.trigger == "S12" and not is_meant(first):
+            series[self._block_key(first)] = series.pop(key)
+        elif message.trigger in ("S23", "S24") and not is_meant(first):
+            key = self._block_key(stated)
+        if message.trigger != "S24":
+            return key
+        ends = self._span(series[key])[1] if key in series else None
+        return key if key in series and not (end and ends and end < ends) else None
+
+    def _is_block(self, entry: Appointment) -> bool:
+        return self.sites.is_blocked(entry) or entry.status in NO_BOOKING
+
+    def _block_key(self, block: Appointment) -> str:
+        return f"{_BLOCK}{block.resource} {self._span(block)[0]}"
+
+    def _span(self, entry: Appointment) -> tuple[float | None, float | None]:
+        """The start and the end in seconds, as far as they are stated."""
+        if not isinstance(entry.start, dt.datetime):
+            return None, None
+        timezone = self.sites.of(entry.resource).timezone
+        start, minutes = _instant(entry.start, timezone), entry.fields.get("minutes")
+        if isinstance(entry.end, dt.datetime):
+            return start, _instant(entry.end, timezone)
+        return start, start + 60 * minutes if minutes else None
 
     def enter_order(
         self, place: str, sent: Sent, message: Message, number: str | None
@@ -128,11 +188,14 @@ class _Book:
             id_ = known or id_
         elif known == placer and id_ not in self._orders and placer in self._orders:
             self._orders[id_] = self._orders.pop(placer)  # it has gained the filler's number
+        elif not message.first("ORC").text(3) and not placer and id_ not in self._orders:
+            id_ = self._order_by_number.get(id_, id_)  # such as a cancellation by accession number
         if placer:
             self._order_by_placer[placer] = id_
         entry = self._follow(self._orders.get(id_), id_, place, sent, message, read_order)
         self._orders[id_] = entry
         self._note_numbers(entry, message, NUMBER_FIELDS)
+        self._order_by_number |= dict.fromkeys(values(message, ["IPC-1", "OBR-18"]), id_)
         return entry
 
     def _note_numbers(self, entry: Appointment, message: Message, paths: tuple[str, ...]) -> None:
@@ -172,6 +235,7 @@ class _Book:
         if earlier:
             entry.resource, entry.status = earlier.resource, earlier.status
             entry.beside, entry.room = earlier.beside, earlier.room
+            entry.also_uses = earlier.also_uses
         read(entry, message, self.sites)
         if earlier:
             _inherit(entry, earlier, message)
@@ -247,6 +311,18 @@ class _Book:
             elif len(orders) == 1 and _differ(order.start, appointment.start, timezone):
                 cause = f"gives another time than the appointment in {appointment.place}"
                 appointment.fail(f"the later order in {order.place} {cause}")
+            elif (
+                len(orders) == 1
+                and sites.lists_resource(appointment.resource or "")
+                and sites.other_scanners([order.resource or ""], appointment.resource)
+            ):
+                cause = f"gives another scanner than the appointment in {appointment.place}"
+                appointment.fail(f"the later order in {order.place} {cause}")
+                appointment.resource = None  # so that neither scanner's day is promised
+        for order in filter(sites.has_arrived, orders):
+            here = not _differ(order.start, appointment.start, timezone)
+            if here and sites.is_active(appointment) and not sites.has_arrived(appointment):
+                appointment.status = order.status
 
 
 def _inherit(entry: Appointment, earlier: Appointment, message: Message) -> None:
@@ -260,12 +336,15 @@ def _inherit(entry: Appointment, earlier: Appointment, message: Message) -> None
     if before and now and before != now:
         entry.warnings.append(f"it replaces {earlier.place}, which names another patient.")
     inherited = dict(earlier.fields)
+    if message.trigger == "S18" and message.all("AIS") and "exam" in inherited:  # one more service
+        exams = (*inherited["exam"].split("+"), *entry.fields.get("exam", "").split("+"))
+        entry.fields["exam"] = "+".join(dict.fromkeys(filter(None, exams)))
     if entry.end and entry.end != entry.start:
         inherited.pop("minutes", None)
     elif "minutes" not in entry.fields:
         entry.end = _shifted(earlier.end, earlier, entry)
         entry.guessed_length, entry.places = earlier.guessed_length, earlier.places
-    if any(map(message.all, START_FIELD)) and message.trigger not in ("S18", "S19"):
+    if any(map(message.all, START_FIELD)) and message.trigger not in PARTIAL:
         inherited = {k: v for k, v in inherited.items() if k not in _OF_THE_SCANNER}
     else:
         entry.scanner_start = entry.scanner_start or _shifted(earlier.scanner_start, earlier, entry)

@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 from waitbound.booking.errors import InputError
 from waitbound.booking.parsing.status import classify_status, has_arrived
 from waitbound_adapters.common.replies import Change
-from waitbound_adapters.hl7v2.appointment import is_shifted
+from waitbound_adapters.hl7v2.appointment import PARTIAL, is_shifted
 from waitbound_adapters.hl7v2.feed import History
 from waitbound_adapters.hl7v2.message import (
     Message,
@@ -44,6 +44,7 @@ _REASON = "WAIT^Wait guarantee^L"
 _VERSION = re.compile(r"2\.[3-9](?:\.\d)?")
 _MINUTE = dt.timedelta(minutes=1)
 _NEAR = dt.timedelta(hours=12)
+_ROLE = {"AIS": "exam", "AIG": "scanner", "AIL": "scanner"}
 _SCH_TO_ARQ = {
     **{at: at for at in (1, 2, 3, 4, 5, 7, 8, 9, 10)},
     **{12: 15, 13: 16, 14: 17, 15: 18, 23: 22, 24: 23, 26: 24, 27: 25},
@@ -198,6 +199,12 @@ def _patient(
     people = _latest(messages, "PID")
     if not people:
         return
+    has_pd1 = kind == "SIU" and version >= "2.4"
+    others = (*["PD1"] * has_pd1, "PV1", "PV2", "OBX", "DG1")
+    if len({person.text(3) for person in people}) > 1:  # each is followed by their own segments
+        last = next(message for message in reversed(messages) if message.all("PID"))
+        yield from ((s.name, s.written()) for s in last.segments if s.name in ("PID", *others))
+        return
     fields = people[0].written()
     ids = [repeat.split("^") for repeat in fields.get(3, "").split("~") if repeat.partition("^")[0]]
     if not (ids or change.slot.patient):
@@ -209,8 +216,7 @@ def _patient(
         parts[4] = parts[4] or "U"
     # The name is required; U is also the code for a name of unspecified type.
     yield "PID", {1: "1", 5: "^^^^^^U"} | fields | {3: "~".join(map("^".join, ids))}
-    has_pd1 = kind == "SIU" and version >= "2.4"
-    for name in (*["PD1"] * has_pd1, "PV1", "PV2", "OBX", "DG1"):
+    for name in others:
         # From 2.7 on, validators ask for an observation's sub-id.
         required = {4: "1"} if name == "OBX" and version >= "2.7" else {}
         yield from ((name, required | segment.written()) for segment in _latest(messages, name))
@@ -225,7 +231,11 @@ def _resources(
         named = {(s.name, s.text(3)) for name in START_FIELD for s in message.all(name)}
         kept = [(m, [s for s in g if (s.name, s.text(3)) not in named]) for m, g in groups]
         own = [(message, group) for group in message.groups("RGS")]
-        groups = [*kept, *own] if message.trigger in ("S18", "S19") else own
+        if message.trigger not in PARTIAL:
+            # As in reading, the exam and the scanner stay until a message speaks of them.
+            spoken = {_ROLE.get(s.name) for s in (*message.segments, *message.deleted)}
+            kept = [(m, _unspoken(g, spoken)) for m, g in kept]
+        groups = [*kept, *own]
     groups = [(m, group) for m, group in groups if any(map(_is_resource, group))]
     starts = {message: _start_of(message, change) for message in messages}
     for number, (message, group) in enumerate(groups, 1):
@@ -239,6 +249,12 @@ def _resources(
                 yield from (("NTE", note.written()) for note in notes[segment])
     if not groups:
         yield "RGS", {1: "1", 2: "U"}
+
+
+def _unspoken(group: list[Segment], spoken: set[str | None]) -> list[Segment]:
+    return [
+        s for s in group if s.name not in START_FIELD or _ROLE.get(s.name) not in {*spoken, None}
+    ]
 
 
 def _is_resource(segment: Segment) -> bool:
@@ -268,7 +284,7 @@ def _resource(segment: Segment, since: dt.timedelta, change: Change[History]) ->
 def _start_of(message: Message, change: Change[History]) -> _Start:
     """The appointment's start as this message has it, and the zone of its local times."""
     start = next(filter(None, (moment(text) for _, text, _ in stated_starts(message))), None)
-    partial = message.trigger in ("S18", "S19")
+    partial = message.trigger in PARTIAL
     return change.slot.booked_start if partial else start, zone_of(message, change.plan.timezone)
 
 

@@ -23,6 +23,7 @@ _TIMESTAMP = re.compile(
     r"(\d{4})(\d\d)(\d\d)(?:(\d\d)(?:(\d\d)(?:(\d\d)(?:\.\d+)?)?)?)?(?:(Z)|([+-])(\d\d):?(\d\d))?"
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d.*")
+_SERIES = re.compile(r"Q\d+[HDWLJ]\d?|QO?D|[BTQ]ID", re.IGNORECASE)
 _LENGTH = re.compile(r"([a-z]?)(\d{1,9}(?:\.\d*)?|\.\d+) ?([a-z]*)")
 
 
@@ -78,13 +79,27 @@ def stated_starts(message: Message) -> Iterator[tuple[str, str, str]]:
     return (place for place in places if place[1])
 
 
-def read_timing(entry: RawBooking[Any], message: Message, timezone: str | None) -> None:
+def read_timing(
+    entry: RawBooking[Any], message: Message, timezone: str | None, *, blocked: bool = False
+) -> None:
     """Fill in the booking's start, its end or length, and the scanner's own time."""
     read_start(entry, list(stated_starts(message)), senders_offset(message, timezone), timezone)
     if entry.end is None or entry.end == entry.start:
-        read_length(entry, _stated_lengths(message))
+        stated = _stated_lengths(message)
+        read_length(entry, stated)
+        if blocked and entry.guessed_length:
+            _check_unit(entry, dict(stated)[entry.places["minutes"]])
     with entry.reading("the scanner's own time"):
         _read_scanner_time(entry, message, timezone)
+
+
+def _check_unit(block: RawBooking[Any], stated: list[tuple[str, str]]) -> None:
+    """No exam takes 480 minutes, but a block may well."""
+    numbers = (float(amount) for amount, _ in stated if amount.isdecimal())
+    if any(_SECONDS_FROM <= number <= MINUTES_IN_DAY for number in numbers):
+        block.fail(
+            "has no unit, and may be a block of minutes or of seconds", block.places["minutes"]
+        )
 
 
 def read_start(
@@ -195,6 +210,27 @@ def _read_scanner_time(entry: RawBooking[Any], message: Message, timezone: str |
         # That was the length of one part. The visit lasts until the scanner is free.
         part = entry.fields["minutes"]
         entry.fields["minutes"] = max(part, lead + (entry.fields.get("scanner_minutes") or 0))
+
+
+def time_on(
+    name: str, entry: RawBooking[Any], message: Message, timezone: str | None
+) -> tuple[float, float]:
+    """The minutes until the booking takes this resource, and for how long. 0 where not known."""
+    own = RawBooking(entry.place, None, resource=name, start=entry.start)
+    with contextlib.suppress(InputError):
+        _read_scanner_time(own, message, timezone)
+    lead = own.fields.get("lead_minutes", 0)
+    if own.scanner_start and isinstance(entry.start, dt.datetime):
+        start = entry.start.replace(tzinfo=entry.start.tzinfo or own.scanner_start.tzinfo)
+        lead = (own.scanner_start - start).total_seconds() / 60
+    return lead if abs(lead) <= MINUTES_IN_DAY else 0, own.fields.get("scanner_minutes") or 0
+
+
+def repeats(message: Message) -> bool:
+    """Whether the message stands for a series of appointments, and not for one of them."""
+    schedule = message.first("SCH")
+    pattern = message.first("TQ1").text(3) or schedule.text(11, 2)
+    return not schedule.text(3) and bool(_SERIES.fullmatch(pattern))
 
 
 def _scanners(message: Message, resource: str | None) -> Iterator[list[Segment]]:

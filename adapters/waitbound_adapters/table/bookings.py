@@ -62,6 +62,13 @@ _DATE_PART = re.compile(r"(.{6,30}?)(?:T|,? +)\S*\d[:.]\S*(?: \S+)?")
 _FREE = re.compile(r"free|available|open|unbooked|empty|frei|-+", re.IGNORECASE)
 _LENGTH_HEADING = re.compile(r"duration|length|dauer|dur\b|\bmin(?:ute)?s?\b", re.IGNORECASE)
 _CANCEL_HEADING = re.compile(r"cancel|storn|abges|absage|deleted", re.IGNORECASE)
+_TIME_HEADING = re.compile(
+    r"^(?:start|appointment|appt|slot|scheduled)?\W*(?:time|(?:uhr)?zeit)$", re.IGNORECASE
+)
+_STATUS_HEADING = re.compile(r"status|state|outcome", re.IGNORECASE)
+_PATIENT_HEADING = re.compile(r"patient|\bmrn\b", re.IGNORECASE)
+_DENIAL = re.compile(r"\b(?:no|not|without|excl\w*|hidden|ohne|nicht|keine)\b", re.IGNORECASE)
+_BARE_COUNT = re.compile(r"[:=]\s*\d+\s*$|^\d+ ")
 _NO = re.compile(r"false|falsch|no?|nein|0|-+|n/a", re.IGNORECASE)
 _PAGE = re.compile(r"(?:page|seite) (\d{1,6}) ?(?:of|von|/) ?(\d{1,6})", re.IGNORECASE)
 _BLOCKED = {"status": "blocked"}
@@ -82,10 +89,12 @@ def read_bookings(data: bytes, sites: Sites) -> Found[None]:
 
     def entries() -> Iterator[RawBooking[None]]:
         nonlocal pages
+        sections = _Sections(sites)
         for row in table.rows():
             if row.remark:
                 found.skipped.append(Skipped(booking=row.place, reason="a note or a total"))
-                if page := _PAGE.search(" ".join([*row.cells.values(), *row.unread().values()])):
+                sections.note(row, words := " ".join([*row.cells.values(), *row.unread().values()]))
+                if page := _PAGE.search(words):
                     pages = int(page[1]), int(page[2])
                 continue
             entry = _entry(row, table, sites)
@@ -93,6 +102,7 @@ def read_bookings(data: bytes, sites: Sites) -> Found[None]:
                 nameless.append((entry, row))
             else:
                 _check_unread(entry, row, table, sites)
+                sections.check(entry, row)
                 yield entry
 
     booked = list(within_reason(entries()))
@@ -106,8 +116,51 @@ def read_bookings(data: bytes, sites: Sites) -> Found[None]:
             booked.append(entry)
     if not booked:
         raise InputError("has a header but no bookings", table.headers[0].place)
+    scanners = {entry.resource for entry in booked}
+    unread = (heading for header in table.headers for heading in header.unread.values())
+    if (
+        "patient" not in table.fields
+        and len(scanners) > 1
+        and any(map(_PATIENT_HEADING.search, unread))
+    ):
+        found.warnings.append(
+            "No column is known to hold the patient, so a move may clash with their exam on "
+            f"another scanner. {_NAME_THEM}.patient can name it."
+        )
     found.entries = booked
     return found
+
+
+class _Sections:
+    """A report may give the scanner or the status once, in a line above the rows that have it."""
+
+    def __init__(self, sites: Sites) -> None:
+        self._sites = sites
+        self._doubts: dict[str, str] = {}
+        """The place of the last heading that may stand for each field."""
+
+    def note(self, row: Row, text: str) -> None:
+        if _BARE_COUNT.search(text) and not self._scanners_in(text):
+            return
+        self._doubts.pop("status", None)
+        if _CANCEL_HEADING.search(text) and not _DENIAL.search(text):
+            self._doubts["status"] = row.place
+        if named := self._scanners_in(text):
+            self._doubts.pop("resource", None)
+            if self._sites.other_scanners(named, self._sites.policy.default_resource):
+                self._doubts["resource"] = row.place
+
+    def check(self, entry: RawBooking[None], row: Row) -> None:
+        for name, place in self._doubts.items():
+            if name not in row.cells:
+                entry.fail(
+                    f"is blank, but the heading in {place} may give it; give it in each row", name
+                )
+
+    def _scanners_in(self, text: str) -> list[str]:
+        words = re.findall(r"[\w-]+", text[:200])
+        runs = (" ".join(words[at : at + n]) for at in range(len(words)) for n in (1, 2, 3))
+        return [run for run in runs if not run.isdecimal() and self._sites.knows_resource(run)]
 
 
 def _names_nobody(row: Row, site: Policy) -> bool:
@@ -166,21 +219,41 @@ def _check_unread(entry: RawBooking[None], row: Row, table: Table, sites: Sites)
         cause = f"no column is known to hold the start; name it under {_NAME_THEM}"
         entry.fail(cause, detail=f"not read: {', '.join(unread)}")
     has_length = entry.end or fields.keys() & {"minutes", "longest_minutes"}
+    at_midnight = isinstance(entry.start, dt.datetime) and entry.start.time() == dt.time()
     for heading, text in unread.items():
-        if not has_length and _LENGTH_HEADING.search(heading):
+        if (
+            (entry.start is None or at_midnight)
+            and _TIME_HEADING.match(heading)
+            and text.strip("0:")
+        ):
+            cause = f"has no time of day; if a column has it, set {_NAME_THEM}.date and .start"
+            entry.fail(cause, "start", f"not read: {heading}")
+        elif not has_length and _LENGTH_HEADING.search(heading):
             if not look_up(site.exams, fields.get("exam")):
                 cause = f"has no known duration; if a column has it, set {_NAME_THEM}.minutes"
                 entry.fail(cause, detail=f"not read: {heading}")
-        elif _CANCEL_HEADING.search(heading) and not _NO.fullmatch(text):
+        elif _says_cancelled(heading, text, site):
             if "status" not in row.cells:
                 cause = "has no status, but a column that is not read may say that it is cancelled"
-                entry.fail(f"{cause}; give it a status", detail=f"not read: {heading}")
+                entry.fail(
+                    f"{cause}; give it a status, or set {_NAME_THEM}.status",
+                    detail=f"not read: {heading}",
+                )
             entry.warnings.append(f"{heading[:80]} is filled, but the status counts.")
         elif sites.lists_resource(text) and not sites.lists_resource(entry.resource or ""):
             entry.warnings.append(
                 f"{heading[:80]} names a resource of the policy, but is not read. "
                 f"If that is the scanner, set {_NAME_THEM}.resource."
             )
+
+
+def _says_cancelled(heading: str, text: str, site: Policy) -> bool:
+    if _CANCEL_HEADING.search(heading):
+        return not _NO.fullmatch(text)
+    meaning = classify_status(text[:80], site.statuses)
+    # Under any other heading, DC may as well be a place or a doctor.
+    telling = len(text) > 4 or bool(_STATUS_HEADING.search(heading) and len(text) > 2)
+    return meaning == "cancelled" and telling
 
 
 def _entry(row: Row, table: Table, sites: Sites) -> RawBooking[None]:

@@ -141,7 +141,7 @@ class Dates:
 
     def moment(self, text: str) -> Moment:
         """A timestamp, a date or a clock time. It has a zone only if the text has."""
-        if text[-6:-5] == "-" and self.span(text):
+        if "-" in text[-6:-2] and self.span(text):
             raise InputError("is a span of time, where one time is needed", detail=text[:80])
         moment = self._any(text)
         if not isinstance(moment, dt.datetime) or moment.time() == dt.time():
@@ -165,6 +165,13 @@ class Dates:
             return None
         if end < start and start.hour >= 12 and not found["half"] and "p" in (found["rest"] or ""):
             start = start.replace(hour=start.hour - 12)  # 11:40-12:10 PM
+        elif (
+            not found["rest"]
+            and 9 <= start.hour <= 12
+            and len(found["end"]) == 4
+            and found["end"][:2] in ("1:", "2:")
+        ):
+            end = end.replace(hour=end.hour + 12)  # 12:40-1:10
         minutes = (end.hour - start.hour) * 60 + end.minute - start.minute
         short = 0 < minutes % (24 * 60) <= 4 * 60
         far_back = minutes < 0 and (start.hour > 12 or end.hour > 2)
@@ -254,7 +261,7 @@ def _may_be_offset(span: re.Match[str], end: dt.time) -> bool:
     """Whether ISO 8601 would read the end as the offset of a place west of Greenwich."""
     plain = span["dash"] in ("-", " -") and not (span["half"] or span["rest"])
     return (
-        plain and len(span["end"].replace(":", "")) == 4 and end.hour <= 12 and not end.minute % 30
+        plain and len(span["end"].replace(":", "")) == 4 and end.hour <= 11 and not end.minute % 30
     )
 
 

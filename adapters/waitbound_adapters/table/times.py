@@ -5,11 +5,12 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from waitbound.booking.parsing import clock
+from waitbound.booking.parsing.fields import MINUTES_IN_DAY
 from waitbound.booking.parsing.iso_times import YEARS
 from waitbound.booking.policy import Policy
 from waitbound_adapters.common.raw_booking import RawBooking
 
-_RUBYS_NO_DATE = dt.date(2000, 1, 1)
+RUBYS_NO_DATE = dt.date(2000, 1, 1)
 """What Ruby on Rails puts before a time of day."""
 
 
@@ -23,7 +24,7 @@ def take_times(entry: RawBooking[None], values: dict[str, Any], site: Policy) ->
         if not isinstance(start, dt.datetime):
             entry.fail("is a time, not a date", "date")
         date = None
-    if date and isinstance(start, dt.datetime) and start.date() == _RUBYS_NO_DATE:
+    if date and isinstance(start, dt.datetime) and start.date() == RUBYS_NO_DATE:
         start, end = start.timetz(), end.timetz() if isinstance(end, dt.datetime) else end
     if isinstance(date, dt.datetime):
         date, start = _from_timestamp(date, start, zone, entry)
@@ -40,6 +41,27 @@ def take_times(entry: RawBooking[None], values: dict[str, Any], site: Policy) ->
         end = dt.datetime.combine(end, dt.time())
     if values.get("minutes") is None and end is not None:
         entry.end = end
+    elif (span := _minutes_until(start, end)) and abs(span - values["minutes"]) >= 1:
+        entry.warnings.append("end minus start differs from minutes, which is used.")
+
+
+def date_of(stamp: dt.datetime, zone: ZoneInfo | None) -> dt.date | None:
+    """The date that a timestamp stands for, if it is midnight here or where it was written."""
+    readings = (stamp, _in_zone(stamp, zone))
+    return next((each.date() for each in readings if each.time() == dt.time()), None)
+
+
+def with_zone_name(moment: Any, zone: ZoneInfo | None) -> Any:
+    """The moment, at site time if it names a zone that the site uses."""
+    return _by_zone_name(moment, zone, RawBooking("", None))
+
+
+def _minutes_until(start: object, end: object) -> int | None:
+    """By the clock, since either may lack a date."""
+    if not (isinstance(start, dt.datetime | dt.time) and isinstance(end, dt.datetime | dt.time)):
+        return None
+    minutes = (end.hour - start.hour) * 60 + end.minute - start.minute
+    return minutes % MINUTES_IN_DAY if start.utcoffset() == end.utcoffset() else None
 
 
 def _from_timestamp(
@@ -49,11 +71,15 @@ def _from_timestamp(
 
     Systems write a date as midnight in their own zone or in UTC, and either can be shown in UTC.
     """
+    if date := date_of(stamp, zone):
+        return date, start
     local = _in_zone(stamp, zone)
-    for reading in (stamp, local):
-        if reading.time() == dt.time():
-            return reading.date(), start
     if isinstance(start, dt.time) and not start.tzinfo and start != local.time():
+        # A workbook has no zones, so UTC's mark is often lost.
+        date = date_of(stamp.replace(tzinfo=stamp.tzinfo or dt.UTC), zone)
+        if date and date != local.date():
+            entry.warnings.append("the date is taken as the site's midnight, written in UTC.")
+            return date, start
         if local.date() != stamp.date():
             entry.fail("has another time than start, so its local date is in doubt", "date")
         entry.warnings.append("the date has a time too, but that in start is used.")

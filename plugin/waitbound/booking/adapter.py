@@ -3,6 +3,7 @@
 Adapters are classes without arguments, named in the `waitbound.adapters` entry points.
 """
 
+import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
@@ -42,6 +43,8 @@ class Reading:
     """One error for each day that cannot be understood. The other days are not affected."""
     skipped: tuple[Skipped, ...] = ()
     """Entries that belong to no day, such as a proposal without a time."""
+    unplanned: frozenset[tuple[dt.date, str]] = frozenset()
+    """The date and patient of each booking on a refused day. Those bookings still take place."""
 
 
 class Adapter(Protocol):

@@ -71,9 +71,9 @@ def read_with(adapter: Adapter, data: bytes, policy: Policy) -> Reading:
     def patients(day: Day) -> dict[str, str]:
         words = policy.for_resource(day.resource).statuses
         active = (b for b in day.bookings if classify_status(b.status, words) == "booked")
-        return {booking.id: booking.patient for booking in active if booking.patient}
+        return {booking.id: folded(booking.patient) for booking in active if booking.patient}
 
-    resources = defaultdict(set)
+    resources = defaultdict(set, {(date, folded(who)): {""} for date, who in reading.unplanned})
     for day in (source.day for source in reading.days):
         for patient in patients(day).values():
             resources[day.date, patient].add(folded(day.resource))

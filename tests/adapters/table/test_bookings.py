@@ -250,7 +250,7 @@ def test_the_policy_maps_the_sites_headings():
 
 
 def test_an_unread_column_that_may_hold_the_status_is_a_warning():
-    assert "not read: State" in only_day(one(State="cancelled")).warnings[0]
+    assert "not read: State" in only_day(one(State="booked")).warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -105,6 +105,8 @@ class Hl7v2Policy(Section):
     """Where the patient's language is."""
     patient_identifier: Name | None = None
     """The assigning authority or type, such as MR, that picks among the repeats of PID-3."""
+    order_start_field: Hl7Fields | None = None
+    """Where an order's start is. By default TQ1-7, ORC-7.4, OBR-27.4 and then OBR-36."""
     move_orders: bool = False
     """Whether a booking that came as an order may be moved. No reply can ask for that move."""
     reply: Literal["SRM", "SIU"] = "SRM"

@@ -3,6 +3,7 @@
 import asyncio
 import datetime as dt
 from concurrent.futures import ThreadPoolExecutor
+from time import sleep
 
 import pytest
 import sqlalchemy as sa
@@ -96,6 +97,28 @@ def test_the_lease_passes_on_only_when_it_has_run_out_and_fences_its_last_holder
         assert not await first.take()
         await second.release()
         assert await first.take()
+
+    asyncio.run(story())
+
+
+def test_a_long_queue_of_queries_does_not_cost_the_lease_but_silence_does(database, monkeypatch):
+    async def story():
+        time = [0]
+        lease = Lease(database, 1, lambda: time[0])
+        await lease.take()
+        work = [asyncio.create_task(lease.run(slow, time)) for _ in range(20)]
+        keeping = asyncio.create_task(lease.keep())
+        await asyncio.gather(*work)
+        assert not keeping.done()
+        monkeypatch.setattr(database, "run", lambda _: asyncio.Future())
+        while not keeping.done():
+            time[0] += 1
+            await asyncio.sleep(0.1)
+        assert isinstance(keeping.exception(), LeaseLostError)
+
+    def slow(_, time):
+        time[0] += 0.1
+        sleep(0.02)
 
     asyncio.run(story())
 

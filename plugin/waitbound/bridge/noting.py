@@ -116,6 +116,7 @@ def _sites_day(connection: sa.Connection, bridge: Bridge, closed: Day) -> list[D
     """Keep a day that the site itself has closed."""
     if (key := _key(bridge, closed.date, closed.resource)) is None:
         return []
+    bridge.metrics.last_heard.set(bridge.now().timestamp())
     day = days.load(connection, *key)
     if closed.revision >= day.revision:
         reading = sort_out(Snapshot([closed]), closed.date, bridge.policy)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import asdict, dataclass, field
+from functools import cache
 from typing import Any, Literal
 
 import sqlalchemy as sa
@@ -20,6 +21,11 @@ _DOCUMENTS: dict[str, type[Day | Plan]] = {
     "published": Day,
     "plan": Plan,
 }
+
+_HAS_NEWER = sa.select(tables.told.c.revision).where(
+    *(tables.told.c[name] == sa.bindparam(name) for name in ("date", "resource", "booking")),
+    tables.told.c.revision > sa.bindparam("revision"),
+)
 
 
 @dataclass
@@ -96,24 +102,39 @@ class StoredDay:
 def load(connection: sa.Connection, date: dt.date, resource: str) -> StoredDay:
     """The day as it is stored, or else a new one."""
 
-    def rows(table: sa.Table, *only: sa.ColumnElement[bool]) -> list[dict[str, Any]]:
-        columns = [column for column in table.c if column.name not in ("date", "resource")]
-        query = sa.select(*columns).filter_by(date=date, resource=resource).where(*only)
-        found = connection.execute(query.order_by(*table.primary_key))
-        return [dict(row) for row in found.mappings()]
-
     day = StoredDay(date, resource)
-    for row in rows(tables.days):
+    for row in _rows(connection, tables.days, date, resource):
         for name, kind in _DOCUMENTS.items():
             row[name] = row[name] and kind.model_validate_json(row[name])
         day = StoredDay(date, resource, **row)
-    day.moves = [StoredMove(**row) for row in rows(tables.moves)]
-    day.heard = {row["booking"]: Heard(**row) for row in rows(tables.told)}
-    awaited = tables.plans.c.revision >= day.revision + (day.state != "closed")
-    day.answers = [Plan.model_validate_json(row["plan"]) for row in rows(tables.plans, awaited)]
-    kinds = sa.select(tables.outbox.c.kind).filter_by(date=date, resource=resource)
-    day.unsent = set(connection.scalars(kinds))
+    day.moves = [StoredMove(**row) for row in _rows(connection, tables.moves, date, resource)]
+    day.heard = heard_on(connection, date, resource)
+    day.answers = [
+        Plan.model_validate_json(row["plan"])
+        for row in _rows(connection, tables.plans, date, resource)
+        if row["revision"] >= day.revision + (day.state != "closed")
+    ]
+    day.unsent = {row["kind"] for row in _rows(connection, tables.outbox, date, resource)}
     return day
+
+
+def heard_on(connection: sa.Connection, date: dt.date, resource: str) -> dict[str, Heard]:
+    """What the day's patients last heard, by booking."""
+    return {row["booking"]: Heard(**row) for row in _rows(connection, tables.told, date, resource)}
+
+
+def _rows(
+    connection: sa.Connection, table: sa.Table, date: dt.date, resource: str
+) -> list[dict[str, Any]]:
+    found = connection.execute(_of_one_day(table), {"date": date, "resource": resource})
+    return [dict(row) for row in found.mappings()]
+
+
+@cache
+def _of_one_day(table: sa.Table) -> sa.Executable:
+    key: dict[str, Any] = {name: sa.bindparam(name) for name in ("date", "resource")}
+    columns = [column for column in table.c if column.name not in key]
+    return sa.select(*columns).filter_by(**key).order_by(*table.primary_key)
 
 
 def save(connection: sa.Connection, day: StoredDay) -> None:
@@ -154,14 +175,9 @@ def note_plan(connection: sa.Connection, resource: str, plan: Plan) -> None:
 
 def note_heard(connection: sa.Connection, date: dt.date, resource: str, heard: Heard) -> None:
     """Store a notification from its topic, unless the patient has one of a higher revision."""
-    told, key = tables.told, {"date": date, "resource": resource}
-    statement = insert(connection, told)
-    statement = statement.on_conflict_do_update(
-        index_elements=list(told.primary_key),
-        set_={name: statement.excluded[name] for name in asdict(heard)},
-        where=told.c.revision <= statement.excluded.revision,
-    )
-    connection.execute(statement, key | asdict(heard))
+    row = {"date": date, "resource": resource} | asdict(heard)
+    if connection.scalar(_HAS_NEWER, row) is None:
+        upsert(connection, tables.told, row)
 
 
 def followed(connection: sa.Connection, first: dt.date) -> set[tuple[dt.date, str]]:

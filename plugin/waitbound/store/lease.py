@@ -8,6 +8,7 @@ import asyncio
 import time
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Concatenate, NoReturn, ParamSpec, TypeVar
 
 import sqlalchemy as sa
@@ -17,6 +18,8 @@ from waitbound.store.tables import lease
 
 _P = ParamSpec("_P")
 _Result = TypeVar("_Result")
+
+_RENEW = lease.update().where(lease.c.holder == sa.bindparam("own")).values(beat=lease.c.beat + 1)
 
 
 class LeaseLostError(Exception):
@@ -32,6 +35,7 @@ class Lease:
         self._database, self._seconds, self._clock = database, seconds, clock
         self._holder: str | None = None
         self._beat_seen, self._seen_at = -1, 0.0
+        self._renewed_at, self._turn = 0.0, asyncio.Lock()
 
     @property
     def held(self) -> bool:
@@ -49,7 +53,7 @@ class Lease:
         claim = lease.update().where(lease.c.beat == row.beat)
         claim = claim.values(holder=holder, beat=row.beat + 1, seconds=self._seconds)
         if await self._database.run(lambda c: c.execute(claim).rowcount):
-            self._holder = holder
+            self._holder, self._renewed_at = holder, self._clock()
         return self.held
 
     async def run(
@@ -59,31 +63,40 @@ class Lease:
         **kwargs: _P.kwargs,
     ) -> _Result:
         """Run a query, but only as the holder, and renew the lease. Raises `LeaseLostError`."""
-        renew = lease.update().where(lease.c.holder == (self._holder or ""))
+        holder, began = self._holder or "", 0.0
 
         def fenced(connection: sa.Connection) -> _Result:
+            nonlocal began
+            began = self._clock()
             # The row stays locked until the commit, so nobody takes over in between.
-            if not connection.execute(renew.values(beat=lease.c.beat + 1)).rowcount:
+            if not connection.execute(_RENEW, {"own": holder}).rowcount:
                 raise LeaseLostError
             return query(connection, *args, **kwargs)
 
-        return await self._database.run(fenced)
+        # They would only queue for that row, ahead of the feed's messages.
+        async with self._turn:
+            result = await self._database.run(fenced)
+        self._renewed_at = began
+        return result
 
     async def keep(self) -> NoReturn:
         """Renew the lease. Raises `LeaseLostError` before another bridge could take it."""
+
+        async def renew() -> None:
+            while True:
+                with suppress(StoreError):
+                    await self.run(lambda _: None)
+                await asyncio.sleep(self._seconds / 8)
+
+        # Every query renews it, so a long queue of them does not cost a busy bridge its lease.
+        renewing = asyncio.create_task(renew())
         try:
-            async with asyncio.timeout(0.8 * self._seconds) as deadline:
-                while True:
-                    asked = asyncio.get_running_loop().time()
-                    try:
-                        await self.run(lambda _: None)
-                    except StoreError:
-                        pass  # the deadline stays where it was
-                    else:
-                        deadline.reschedule(asked + 0.8 * self._seconds)
-                    await asyncio.sleep(self._seconds / 8)
-        except TimeoutError:
-            raise LeaseLostError from None
+            while not renewing.done() and self._clock() < self._renewed_at + 0.8 * self._seconds:
+                await asyncio.wait([renewing], timeout=self._seconds / 16)
+        finally:
+            renewing.cancel()
+            await asyncio.gather(renewing, return_exceptions=True)
+        raise LeaseLostError
 
     async def release(self) -> None:
         """Stop holding the lease, and let the next bridge in at once. Raises `StoreError`."""

@@ -1,6 +1,7 @@
 """The tables. A change here needs a new file in `migrations/versions`."""
 
 import datetime as dt
+from functools import cache
 from typing import Any
 from urllib.parse import unquote
 
@@ -45,10 +46,14 @@ def insert(connection: sa.Connection, table: sa.Table) -> postgresql.Insert | sq
 
 def upsert(connection: sa.Connection, table: sa.Table, values: dict[str, Any]) -> None:
     """Insert a row, or set these columns of the row with the same primary key."""
-    statement = insert(connection, table)
-    changed = {name: statement.excluded[name] for name in values}
-    keys = list(table.primary_key)
-    connection.execute(statement.on_conflict_do_update(index_elements=keys, set_=changed), values)
+    connection.execute(_upsert(connection.dialect.name, table, tuple(values)), values)
+
+
+@cache  # building it takes longer than running it
+def _upsert(dialect: str, table: sa.Table, names: tuple[str, ...]) -> sa.Executable:
+    statement = (sqlite.insert if dialect == "sqlite" else postgresql.insert)(table)
+    changed = {name: statement.excluded[name] for name in names}
+    return statement.on_conflict_do_update(index_elements=list(table.primary_key), set_=changed)
 
 
 def _serial() -> sa.Column[int]:

@@ -62,6 +62,8 @@ class Course:
         self._named = key[1] in shared.bridge.policy.resources
         self._mode: Mode = self._settings.bridge_mode if self._named else "shadow"
         self._stale_at, self._next_try = time.monotonic(), 0.0
+        self._as_stored = False
+        """Whether `day` is known to match the store, apart from news on the topics."""
         self.day = StoredDay(*key)
         self.times: Times = times_of(key[0], self._site)
         self.incomplete: str | None = None
@@ -87,7 +89,14 @@ class Course:
 
     async def step(self) -> float | None:
         """Do all that can be done now. Returns the seconds until more can, if nothing happens."""
-        await self._load()
+        if not self._as_stored:
+            await self._load()
+        self._as_stored = False
+        pause = await self._step()
+        self._as_stored = True
+        return pause
+
+    async def _step(self) -> float | None:
         if self._now() >= self.times.over:
             await self._end()
             return None
@@ -104,6 +113,7 @@ class Course:
 
     async def close_now(self, *, trust_ris: bool) -> None:
         """Close the day, changed or not. Raises `CannotCloseError` and what a step raises."""
+        self._as_stored = False
         await self._catch_up()
         if self._now() >= self.times.closes:
             raise CannotCloseError("its closing time has passed")

@@ -40,7 +40,7 @@ class Mover:
         verdict: Verdict = "unknown"
         async with self._turns:
             move.tries, move.tried_at = move.tries + 1, bridge.now()
-            await bridge.lease.run(days.save_move, day, move)
+            await bridge.lease.run(_store_request, day, move)
             try:
                 async with asyncio.timeout(seconds):
                     verdict = await bridge.connector.move(Move(id_, plan, slot, move.tries > 1))
@@ -71,3 +71,8 @@ class Mover:
             days.save(connection, day)
 
         await self._bridge.lease.run(store)
+
+
+def _store_request(connection: sa.Connection, day: StoredDay, move: StoredMove) -> None:
+    days.save_move(connection, day, move)
+    day.heard = days.heard_on(connection, day.date, day.resource)  # now with the time before it

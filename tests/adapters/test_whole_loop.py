@@ -144,6 +144,7 @@ def test_the_manuals_example_with_the_real_commands(site, fhir_url, tmp_path):
     page = (ROOT / "docs/connectors.md").read_text(encoding="utf-8")
     exports = re.findall(r"WAITBOUND_(\w+)=(\S+)", page.split("```")[1])
     settings = {name.lower(): value for name, value in exports}
+    del settings["kafka_bootstrap_servers"], settings["http_port"]
     settings |= {"fhir_url": fhir_url, "policy": ROOT / settings["policy"]}
     settings["database_url"] = f"sqlite:///{tmp_path}/waitbound.db"
     site.serve(POLICY)

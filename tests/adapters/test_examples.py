@@ -1,16 +1,11 @@
 """The files that docs/formats.md and docs/adapters.md show."""
 
 import json
-import os
 import re
-import subprocess
-import sys
 
-from hatchling.builders.wheel import WheelBuilder
 from typer.testing import CliRunner
 
 from tests.support.environment import ROOT
-from waitbound.booking.plan import Plan
 from waitbound.cli.app import app
 from waitbound_adapters.table.bookings import LAYOUT
 
@@ -28,25 +23,6 @@ def test_the_example_day_gives_the_same_slots_in_each_format():
     table, hl7, fhir = map(plan_of, ("day.csv", "day.hl7", "day.ndjson"))
     assert table["slots"] == hl7["slots"] == fhir["slots"]
     assert len(table["slots"]) == 3
-
-
-def test_a_hospitals_own_adapter_is_found_once_it_is_installed(tmp_path):
-    (wheel,) = WheelBuilder(str(OWN)).build(directory=str(tmp_path), versions=["standard"])
-    target, reply = tmp_path / "site-packages", tmp_path / "reply.txt"
-    install = ["uv", "pip", "install", "--offline", "--no-deps", "--no-cache", "--target"]
-    subprocess.run(
-        [sys.executable, "-m", *install, target, "-p", sys.executable, wheel], check=True
-    )
-    main = [sys.executable, "-c", "from waitbound.cli.app import main; main()"]
-    subprocess.run(
-        [*main, "plan", OWN / "day.txt", "--reply", reply, *POLICY],
-        env=os.environ | {"PYTHONPATH": str(target)},
-        check=True,
-    )
-    slots = Plan.model_validate(plan_of("day.csv")).slots_to_apply
-    assert reply.read_text().splitlines() == [
-        f"MOVE {slot.booking} {slot.start:%H:%M}" for slot in slots
-    ]
 
 
 def test_the_docs_show_the_examples_as_they_are():

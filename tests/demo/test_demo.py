@@ -52,7 +52,7 @@ def test_a_day_is_moved_and_told_and_then_played_on_the_board(tmp_path):
             "Ihr Termin",
         ):
             assert shown in found.string
-        read_until(process, "An emergency takes the scanner")
+        read_until(process, "An emergency arrives")
         read_until(process, r"P\d+ is warned")
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         with direct.open(found[0]) as board:

@@ -60,8 +60,8 @@ async def the_day(hospital: Hospital, plan: Plan, out: Console, speed: float) ->
         time = f"{hospital.now:%H:%M}"
         while coming and coming[0].at <= hospital.now:
             await hospital.ris.report(event := coming.popleft())
-            if (event.booking, event.state) == (EMERGENCY, "started"):
-                out.print(f"{time}  An emergency takes the scanner.", style="bold red")
+            if (event.booking, event.state) == (EMERGENCY, "arrived"):
+                out.print(f"{time}  An emergency arrives, and is scanned next.", style="bold red")
         for update in hospital.updates[shown:]:
             warned = f"{update.patient} is warned, and told to expect {update.expected_start:%H:%M}"
             out.print(printable(f"{time}  {warned}."))

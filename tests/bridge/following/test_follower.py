@@ -67,7 +67,11 @@ class Clinic:
             assert self.run(lease.take())
             self.lease = lease
         self.metrics = BridgeMetrics(mode)
-        self.follower = Follower(settings, POLICY, self.database, lease, self.metrics, self.clock)
+
+        async def made():
+            return Follower(settings, POLICY, self.database, lease, self.metrics, self.clock)
+
+        self.follower = self.run(made())
         self.look()
         self.run(self.follower.learn())
         return self

@@ -74,6 +74,7 @@ class Follower:
         self._connector_heard: dt.datetime | None = None
         self._unsent = False
         self._news, self._looked, self._looking = asyncio.Event(), asyncio.Event(), asyncio.Lock()
+        self._loop = asyncio.get_running_loop()
         metrics.keep_rate_target.set(settings.keep_rate_target)
 
     def view(self) -> BoardView | None:
@@ -87,6 +88,7 @@ class Follower:
         useful = [event for event in found if self._is_useful(event, now)]
         if useful:
             visit_events.add(connection, useful, now)
+            self._loop.call_soon_threadsafe(self._news.set)
         self._metrics.visit_events.labels("stored").inc(len(useful))
         self._metrics.visit_events.labels("unmatched").inc(len(events) - len(useful))
 
@@ -214,12 +216,14 @@ class Follower:
         calls: list[MoveView],
     ) -> BoardView:
         month, silent, views = self._kept(today), self._pulse.silent, {}
-        for name, site in self._sites.items():
+        for index, (name, site) in enumerate(self._sites.items()):
+            # Resources take turns, or an event would now and then wait behind all of them.
+            period = int(now / _FORECAST_SECONDS + index / len(self._sites))
             forecaster = self._ready.get(name, _BY_PLAN)
             for date in (today[name] - _DAY, today[name]):
                 key, day = (date, name), self._dates[date].days[name]
                 facts = warned.get(key, {}), month[name], silent, date < today[name]
-                inputs = day, forecaster, now // _FORECAST_SECONDS, facts
+                inputs = day, forecaster, period, facts
                 known, view = self._views.get(key, (None, None))
                 if known != inputs:
                     view = resource_view(day, site, forecaster, now, *facts)

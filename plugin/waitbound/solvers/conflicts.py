@@ -49,10 +49,13 @@ def find_conflict(
 def lengthen_limits(
     instance: Instance, *, time_limit: float = 10.0, keep: Collection[str] = ()
 ) -> Instance | None:
-    """The instance with wait limits just long enough for a schedule to exist.
+    """The instance with wait limits long enough for a schedule to exist, or None.
 
-    The largest lengthening is as small as possible, and then their sum. Windows stay, and so do
-    the limits of the ids in `keep`. None if no lengthening helps.
+    It seeks the least largest lengthening, and then the least sum. On a large day it gives the best
+    that it finds in `time_limit` seconds. Windows stay, and so do the limits of the ids in `keep`.
+
+    None means that no schedule was found however long the other limits are: a window holds no time
+    on the grid, the limits in `keep` cannot be met, or the time ran out first.
     """
     from waitbound.solvers.dp.overruns import least_overruns
 

@@ -29,7 +29,7 @@ _TOLERANCE = 1e-6
 def linear_bound(kinds: Kinds, deadline: Deadline) -> tuple[float, tuple[int, ...]] | None:
     """A cost that no schedule is below, and the order nearest to the fractional one."""
     model = _Relaxation(kinds)
-    deadline.check(0.1 + 1.7e-4 * model.cost.shape[1])
+    deadline.check(0.1 + 2.5e-4 * model.cost.shape[1])
     equal = sparse.vstack(model.sums())
     below = sparse.vstack([*model.time_rows(), *model.cost_rows()])
     solved = linprog(

@@ -127,7 +127,7 @@ class TimedGraph:
 
     def _count(self, steps: _Steps, deadline: Deadline) -> None:
         rows = self.kinds.most + self.kinds.least
-        deadline.check(2.8e-4 + len(steps.kind) * (2.2e-7 + 3e-8 * rows))
+        deadline.check(3.3e-4 + len(steps.kind) * (2.5e-7 + 4e-8 * rows))
 
     def _forward(self, cap: float, deadline: Deadline) -> list[tuple[Array, Array]]:
         """By position and set: the least value, and the latest end of short exams. Or nothing."""

@@ -26,6 +26,9 @@ LABEL org.opencontainers.image.title="waitbound" \
       org.opencontainers.image.licenses="Apache-2.0"
 COPY --from=build /opt/waitbound /opt/waitbound
 
+# For the bridge's SQLite file. A new Docker volume takes its owner from this folder.
+RUN install --directory --owner=10001 --group=10001 --mode=0770 /var/lib/waitbound
+
 # BLAS would start a thread for each of the node's cores, whatever the container's CPU share.
 ENV PATH=/opt/waitbound/bin:$PATH \
     PYTHONUNBUFFERED=1 \
@@ -35,6 +38,6 @@ ENV PATH=/opt/waitbound/bin:$PATH \
 
 # A number, since Kubernetes cannot check runAsNonRoot against a name.
 USER 10001:10001
-EXPOSE 8080
+EXPOSE 8080 2575
 ENTRYPOINT ["waitbound"]
 CMD ["serve"]

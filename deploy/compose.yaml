@@ -1,7 +1,16 @@
-# One Kafka broker and one waitbound, to try on a workstation. Nothing is encrypted or kept.
+# One Kafka broker and the planner, to try on a workstation. Nothing is encrypted.
 #
 #   docker compose -f deploy/compose.yaml up --build --wait
 #   docker compose -f deploy/compose.yaml exec -T waitbound waitbound send - < examples/day.json
+#
+# To add the bridge, put your RIS's exports in deploy/exports and a password in deploy/board-password,
+# both readable by all. The policy must name your scanners and have `notify: on_accept`, like this one.
+# Days then close at 18:00, and the board is at http://127.0.0.1:8081/board.
+#
+#   export POLICY=$PWD/examples/fhir/policy.yaml
+#   docker compose -f deploy/compose.yaml --profile bridge up --build --wait
+#
+# `down --volumes` deletes the bridge's data. Always use it, since the broker keeps nothing.
 name: waitbound
 
 services:
@@ -43,7 +52,7 @@ services:
             --create --if-not-exists --topic "$$topic" --partitions 3
         done
 
-  waitbound:
+  waitbound: &waitbound
     build:
       context: ..
       dockerfile: deploy/Dockerfile
@@ -59,7 +68,7 @@ services:
       # Inside the container only: the published port listens on the workstation's loopback.
       WAITBOUND_HTTP_HOST: 0.0.0.0
     volumes:
-      - ../examples/policy.yaml:/etc/waitbound/policy.yaml:ro
+      - &policy ${POLICY:-../examples/policy.yaml}:/etc/waitbound/policy.yaml:ro
     read_only: true
     tmpfs: [/tmp]
     cap_drop: [ALL]
@@ -74,3 +83,31 @@ services:
         - from urllib.request import urlopen; urlopen("http://127.0.0.1:8080/readyz", timeout=3)
       interval: 5s
       start_period: 60s
+
+  bridge:
+    <<: *waitbound
+    profiles: [bridge]
+    command: [bridge]
+    ports:
+      - 127.0.0.1:8081:8080
+    environment:
+      WAITBOUND_KAFKA_BOOTSTRAP_SERVERS: kafka:19092
+      WAITBOUND_POLICY: /etc/waitbound/policy.yaml
+      WAITBOUND_HTTP_HOST: 0.0.0.0
+      WAITBOUND_RIS: folder
+      WAITBOUND_FOLDER: /var/spool/waitbound
+      # No gateway reads this broker, so the promises reach no patient.
+      WAITBOUND_BRIDGE_MODE: promise
+      WAITBOUND_DATABASE_URL: sqlite:////var/lib/waitbound/waitbound.db
+      WAITBOUND_BOARD_PASSWORD_FILE: /run/secrets/board-password
+    secrets: [board-password]
+    volumes:
+      - *policy
+      - ./exports:/var/spool/waitbound:ro
+      - database:/var/lib/waitbound
+
+secrets:
+  board-password: {file: ./board-password}
+
+volumes:
+  database:

@@ -3,6 +3,7 @@ import os
 import pytest
 
 from tests.support.chart import Chart, program
+from tests.support.kubernetes.cluster import Cluster
 from waitbound.messaging.settings import PREFIX
 from waitbound.service.settings import Settings
 
@@ -25,6 +26,12 @@ def default(chart):
 @pytest.fixture(scope="session")
 def everything(chart):
     return chart.everything()
+
+
+@pytest.fixture(scope="session")
+def cluster(helm, tmp_path_factory):
+    with Cluster(helm, tmp_path_factory.mktemp("kubernetes")) as cluster:
+        yield cluster
 
 
 @pytest.fixture

@@ -140,6 +140,14 @@ def test_bridge_down_fires_when_none_acts_but_not_for_a_handover(assert_firing):
     assert_firing("WaitboundBridgeDown", series, {12: 0, 20: 0, 27: 0, 30: 1}, bridge={})
 
 
+def test_the_acting_bridges_outage_fires_whatever_the_other_says(assert_firing):
+    series = {
+        'waitbound_broker_up{pod="bridge-a"}': "1x9 0x20",
+        'waitbound_broker_up{pod="bridge-b"}': "1x30",
+    }
+    assert_firing("WaitboundBrokersUnreachable", series, {15: 0, 25: 1}, bridge={})
+
+
 def test_a_crash_loop_of_the_bridge_fires_once(assert_firing):
     series = {'process_start_time_seconds{pod="bridge"}': "1x9 2x4 3x4 4x9"}
     assert_firing("WaitboundRestarting", series, {12: 0, 25: 1}, bridge={})

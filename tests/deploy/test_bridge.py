@@ -6,6 +6,7 @@ from sqlalchemy import make_url
 from tests.support.chart import BRIDGE_POLICY, EXAMPLES, RefusedError
 from waitbound.bridge.settings import BridgeSettings
 from waitbound_adapters.fhir.connector.settings import FhirSettings
+from waitbound_adapters.folder import FolderSettings
 from waitbound_adapters.hl7v2.connector.settings import MllpSettings
 
 BROKERS = {"enabled": True, "brokers": {"to": [{"ipBlock": {"cidr": "192.0.2.0/24"}}]}}
@@ -167,9 +168,10 @@ def test_sqlite_lies_on_a_claim_that_one_pod_holds_at_a_time(render):
     assert own.all("PersistentVolumeClaim") == []
 
 
-def test_the_exports_are_mounted_read_only(render):
+def test_the_exports_are_mounted_read_only(render, settings_from):
     release = render("folder")
-    volume = release.mounts()[release.environment()["WAITBOUND_FOLDER"]]
+    _, settings = settings_from(release.environment(), BridgeSettings, FolderSettings)
+    volume = release.mounts()[str(settings.folder)]
     assert volume["persistentVolumeClaim"] == {"claimName": "ris-exports", "readOnly": True}
 
 
@@ -199,7 +201,8 @@ def test_the_network_policy_adds_only_the_ris_and_the_database(render, example, 
     ("example", "setting", "message"),
     [
         ("folder", "bridge.ris=", "must name the connector"),
-        ("folder", "bridge.mode=apply", "only reads"),
+        ("folder", "bridge.mode=apply", "moves no booking"),
+        ("folder", "bridge.mode=apply,bridge.ris=none", "moves no booking"),
         ("folder", "bridge.folder.existingClaim=", "must name the volume"),
         ("folder", "bridge.groupId=waitbound", "must differ from kafka.groupId"),
         ("folder", "bridge.replicaCount=2", "needs PostgreSQL"),

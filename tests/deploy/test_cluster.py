@@ -10,7 +10,7 @@ import pytest
 
 from tests.support.chart import BRIDGE_POLICY, EVERYTHING, EXAMPLES, RefusedError
 from tests.support.kafka.waiting import until
-from tests.support.kubernetes.cluster import Cluster, Namespace
+from tests.support.kubernetes.cluster import Namespace
 
 FIRST_CHART = Path(__file__).with_name("chart-0.1.0.tgz")
 """`git archive --prefix=waitbound/ bb90413:deploy/helm/waitbound`"""
@@ -20,12 +20,6 @@ KINDS = (
     "servicemonitors,services,triggerauthentications"
 )
 TOPICS = {"cluster": "hospital", "topics": {"enabled": True}}
-
-
-@pytest.fixture(scope="session")
-def cluster(helm, tmp_path_factory):
-    with Cluster(helm, tmp_path_factory.mktemp("kubernetes")) as cluster:
-        yield cluster
 
 
 @pytest.fixture

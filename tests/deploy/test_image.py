@@ -11,6 +11,9 @@ from packaging.requirements import Requirement
 
 from tests.support.chart import CHART
 from tests.support.environment import ROOT
+from waitbound.booking.policy import load_policy
+from waitbound.bridge.settings import BridgeSettings
+from waitbound_adapters.folder import FolderSettings
 
 DOCKERFILE = ROOT / "deploy/Dockerfile"
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -56,9 +59,24 @@ def test_compose_creates_the_services_topics_and_publishes_ports_on_loopback_onl
     listeners = services["kafka"]["environment"]["KAFKA_ADVERTISED_LISTENERS"]
     assert f"://{settings.kafka_bootstrap_servers}" in listeners
     assert f"in {' '.join(settings.topics)};" in services["topics"]["command"][0]
-    [(source, target, _)] = [volume.split(":") for volume in service["volumes"]]
+    [volume] = service["volumes"]
+    source, target = re.fullmatch(r"\$\{POLICY:-(.*)\}:(.*):ro", volume).groups()
     assert (ROOT / "deploy" / source).is_file()
     assert target == service["environment"]["WAITBOUND_POLICY"]
     ports = [port for each in services.values() for port in each.get("ports", [])]
     assert ports
     assert all(port.startswith("127.0.0.1:") for port in ports)
+
+
+def test_compose_gives_the_bridge_the_planners_policy_and_a_folder_that_it_may_write(settings_from):
+    text = (ROOT / "deploy/compose.yaml").read_text()
+    planner, bridge = map(yaml.safe_load(text)["services"].get, ("waitbound", "bridge"))
+    settings, folder = settings_from(bridge["environment"], BridgeSettings, FolderSettings)
+    assert planner["volumes"][0] in bridge["volumes"]
+    policy = load_policy(ROOT / re.search(r"POLICY=\$PWD/(\S+)", text)[1])
+    assert (policy.notify, list(policy.resources)) == ("on_accept", ["CT-1"])
+    assert f"./exports:{folder.folder}:ro" in bridge["volumes"]
+    assert [settings.board_password_file.name] == bridge["secrets"]
+    data = Path(settings.database_url.get_secret_value().removeprefix("sqlite:///")).parent
+    assert f"database:{data}" in bridge["volumes"]
+    assert re.search(rf"^RUN install .*--owner=10001 .* {data}$", DOCKERFILE.read_text(), re.M)

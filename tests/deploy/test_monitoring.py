@@ -90,14 +90,13 @@ def test_any_alert_can_be_left_out(chart, everything):
 
 
 @pytest.mark.parametrize(
-    ("ris", "present", "absent"),
-    [("hl7v2", "FeedSilent", "NoPlan"), ("none", "NoPlan", "FeedSilent")],
+    ("ris", "expected"), [("hl7v2", {"FeedSilent"}), ("folder", set()), ("none", {"NoPlan"})]
 )
-def test_the_alerts_follow_who_closes_the_days(chart, ris, present, absent):
-    release = chart.everything(bridge={"ris": ris}, prometheusRule={"noPlan": {"resources": []}})
+def test_the_alerts_follow_the_connector(chart, ris, expected):
+    bridge = {"ris": ris, "mode": "promise", "folder": {"existingClaim": "exports"}}
+    release = chart.everything(bridge=bridge, prometheusRule={"noPlan": {"resources": []}})
     names = {alert["alert"].removeprefix("Waitbound") for alert in release.alerts}
-    assert present in names
-    assert absent not in names
+    assert names & {"FeedSilent", "NoPlan"} == expected
 
 
 def test_the_no_plan_alert_states_its_time_zone(everything):

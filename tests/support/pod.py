@@ -27,8 +27,8 @@ IMAGE = ["/usr", "/bin", "/lib", "/lib64", sys.base_prefix, sys.prefix, PACKAGES
 
 
 class Pod:
-    def __init__(self, release, secrets):
-        """`secrets` maps each Secret's name to its keys and their bytes."""
+    def __init__(self, release, secrets, claims=None):
+        """`secrets` maps each Secret to its keys and their bytes; `claims`, each to a folder."""
         self._release, self._ids = release, release.pod["securityContext"]
         self._root = Path(tempfile.mkdtemp(prefix="waitbound-pod-"))
         self._log = self._root.with_suffix(".log")
@@ -37,6 +37,10 @@ class Pod:
             self._write(path, text.encode())
         for path, (name, key) in release.secret_files().items():
             self._write(path, secrets[name][key])
+        self._claims = {}
+        for path, volume in release.mounts().items():
+            if claim := volume.get("persistentVolumeClaim"):
+                self._attach(path, claims[claim["claimName"]], claim.get("readOnly", False))
         self.isolated = self._can_isolate()
         self.environment = _image_environment() | release.environment()
 
@@ -61,9 +65,13 @@ class Pod:
         started = psutil.Process(self._process.pid)
         return started.children()[0] if self.isolated else started
 
+    @property
+    def log(self):
+        return self._log.read_text()
+
     def until(self, condition, what):
         def met():
-            assert self._process.poll() is None, self._log.read_text()
+            assert self._process.poll() is None, self.log
             return condition()
 
         return until(met, what)
@@ -81,11 +89,11 @@ class Pod:
         finally:
             connection.close()
 
-    def run(self, *command):
+    def run(self, *command, stdin=None):
         """The output of a further command with the same user, files and variables."""
-        with self._start(command, subprocess.PIPE) as process:
+        with self._start(command, subprocess.PIPE, stdin) as process:
             output = process.stdout.read().decode()
-        assert process.returncode == 0, output
+        assert process.returncode == 0, output + self.log
         return output
 
     def terminate(self):
@@ -103,18 +111,26 @@ class Pod:
         if AS_ROOT:
             os.chown(file, 0, self._ids["fsGroup"])
 
+    def _attach(self, path, folder, read_only):
+        self._claims[path] = folder, read_only
+        folder.chmod(0o755 if read_only else 0o2770)
+        if AS_ROOT and not read_only:  # as the kubelet does
+            os.chown(folder, 0, self._ids["fsGroup"])
+
     def _can_isolate(self):
         if not shutil.which("unshare"):
             return False
         trial = self._in_namespaces([sys.executable, "-c", ""], {})
         return subprocess.run(trial, capture_output=True).returncode == 0
 
-    def _start(self, command, output):
-        streams = {"stdout": output, "stderr": subprocess.STDOUT}
+    def _start(self, command, output, stdin=None):
+        streams = {"stdin": stdin, "stdout": output, "stderr": subprocess.STDOUT}
         if self.isolated:
             return subprocess.Popen(self._in_namespaces(command, self.environment), **streams)
         files = self._release.config_files() | self._release.secret_files()
         moved = {k: f"{self._root}{v}" if v in files else v for k, v in self.environment.items()}
+        for path, (folder, _) in self._claims.items():
+            moved = {name: value.replace(path, str(folder)) for name, value in moved.items()}
         ids = {"user": self._ids["runAsUser"], "group": self._ids["runAsGroup"]}
         ids = ids | {"extra_groups": [self._ids["fsGroup"]]} if AS_ROOT else {}
         try:
@@ -134,6 +150,8 @@ class Pod:
             mount(path, "-t", "tmpfs", "tmpfs")
         for path in filter(os.path.isdir, IMAGE):
             mount(path, "--rbind", "-o", "ro", path)
+        for path, (folder, read_only) in self._claims.items():
+            mount(path, "--bind", "-o", "ro" if read_only else "rw", folder)
         mount("/dev", "--rbind", "/dev")
         mount("/proc", "-t", "proc", "proc")
         steps.append(["mount", "-o", "remount,bind,ro", root])

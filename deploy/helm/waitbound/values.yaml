@@ -107,7 +107,7 @@ replicaCount: 1
 # 2 x the policy's largest time limit + worker.marginSeconds + 15.
 terminationGracePeriodSeconds: 120
 
-# docs/go-live.md has the measurements. A solve uses one core. There is no CPU limit, since a
+# A solve uses one core, and even the largest day fits the request. There is no CPU limit, since a
 # throttled solve may run into its time limit and give a dearer plan.
 resources:
   requests:
@@ -117,7 +117,8 @@ resources:
     memory: 1Gi
 
 # Startup and liveness ask /healthz, which fails on a stuck consumer, but not during a long solve
-# or a broker outage. Readiness asks /readyz, which needs the brokers but no partition.
+# or a broker outage. Readiness asks /readyz, which needs the brokers but no partition. The bridge's
+# needs only its database, so that it stores the RIS's messages during a broker outage too.
 probes:
   startup: {periodSeconds: 2, timeoutSeconds: 2, failureThreshold: 60}
   liveness: {periodSeconds: 20, timeoutSeconds: 5, failureThreshold: 3}
@@ -375,6 +376,7 @@ bridge:
     # A resource's kept rate is judged once it rests on this many promises in 30 days.
     keptRateMinPromises: 100
     # How long the RIS may be silent in working hours, on the clock of the policy's `timezone`.
+    # The folder and none connectors have no such alert.
     silentFeed:
       minutes: 60
       from: "08:00"

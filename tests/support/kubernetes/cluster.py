@@ -28,7 +28,7 @@ class Cluster:
         names = ("etcd", "kube-apiserver", "kube-controller-manager", "kubectl")
         self._programs = {name: program(name) for name in names} | {"helm": helm}
         # Nothing is inherited, so that no test can reach another cluster.
-        self._environment = {"HOME": str(directory), "KUBECONFIG": str(directory / "kubeconfig")}
+        self.environment = {"HOME": str(directory), "KUBECONFIG": str(directory / "kubeconfig")}
         self._processes = {}
 
     def __enter__(self):
@@ -40,7 +40,7 @@ class Cluster:
             self.run("kubectl", "wait", "crd", "--all", "--for=condition=Established")
             self._start(
                 "kube-controller-manager",
-                kubeconfig=self._environment["KUBECONFIG"],
+                kubeconfig=self.environment["KUBECONFIG"],
                 controllers=",".join(CONTROLLERS),
                 leader_elect="false",
                 secure_port=0,
@@ -53,7 +53,7 @@ class Cluster:
 
     def run(self, name, *arguments):
         command = [self._programs[name], *map(str, arguments)]
-        done = subprocess.run(command, env=self._environment, capture_output=True, text=True)
+        done = subprocess.run(command, env=self.environment, capture_output=True, text=True)
         if done.returncode:
             raise RefusedError(done.stdout + done.stderr)
         return done.stdout
@@ -107,13 +107,13 @@ class Cluster:
             "contexts": [{"name": "test", "context": {"cluster": "test", "user": "test"}}],
             "current-context": "test",
         }
-        self.file(json.dumps(config)).rename(self._environment["KUBECONFIG"])
+        self.file(json.dumps(config)).rename(self.environment["KUBECONFIG"])
 
     def _start(self, name, **options):
         flags = [f"--{option.replace('_', '-')}={value}" for option, value in options.items()]
         with (self._directory / f"{name}.log").open("wb") as log:
             process = subprocess.Popen(
-                [self._programs[name], *flags], env=self._environment, stdout=log, stderr=log
+                [self._programs[name], *flags], env=self.environment, stdout=log, stderr=log
             )
         self._processes[name] = self._stack.enter_context(process)
         self._stack.callback(process.kill)

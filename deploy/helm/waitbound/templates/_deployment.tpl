@@ -2,6 +2,7 @@
 The Deployment of either process. Takes the root, the scope that names and sizes it, and a map:
   command, settings  the waitbound command, and its settings as YAML
   replicas, alone    what waitbound.replicas takes, and whether an upgrade must stop the pod first
+  minReadySeconds    how long a new pod must last before it replaces an old one
   secrets            for each folder under /etc/waitbound, its files, as waitbound.secretFiles gives
   ports, claims      further ports by name, and volume mounts that each have a claimName
 */}}
@@ -18,6 +19,9 @@ metadata:
 spec:
   {{- with include "waitbound.replicas" (list . $process.replicas) }}
   replicas: {{ . }}
+  {{- end }}
+  {{- with $process.minReadySeconds }}
+  minReadySeconds: {{ . }}
   {{- end }}
   strategy:
     type: RollingUpdate

@@ -13,6 +13,14 @@
   labels: {severity: critical}
   annotations:
     summary: No bridge is acting, so no day is being closed and no patient told.
+- alert: WaitboundBrokersUnreachable
+  {{- /* Only the bridge that acts would notice. */}}
+  expr: |-
+    min(waitbound_broker_up{ {{- $own -}} }) == 0
+  for: 10m
+  labels: {severity: critical, process: bridge}
+  annotations:
+    summary: The bridge does not reach Kafka, so no day is being closed and no patient told.
 - alert: WaitboundRestarting
   expr: |-
     max by (pod) (changes(process_start_time_seconds{ {{- $own -}} }[30m])) >= 3
@@ -47,7 +55,8 @@
   labels: {severity: warning}
   annotations:
     summary: '{{ $resource }} kept {{ "{{ $value | humanizePercentage }}" }} of its promises in the last 30 days, which is below the target.'
-{{- if not (or (eq .Values.bridge.ris "none") (has "WaitboundFeedSilent" .Values.prometheusRule.disabled)) }}
+{{- /* A folder is silent between exports, and a missing one shows as a day that is not closed. */}}
+{{- if not (or (has .Values.bridge.ris (list "folder" "none")) (has "WaitboundFeedSilent" .Values.prometheusRule.disabled)) }}
 {{- $policy := include "waitbound.policy" . | fromJson }}
 {{- $_ := required "the alert WaitboundFeedSilent needs a general timezone in the policy: set one, or list the alert in prometheusRule.disabled" $policy.timezone }}
 {{- $feed := $alerts.silentFeed }}

@@ -7,8 +7,8 @@
 {{- if eq (include "waitbound.bridgeGroup" .) .Values.kafka.groupId -}}
   {{- fail "bridge.groupId must differ from kafka.groupId, or each process would miss the other's records" -}}
 {{- end -}}
-{{- if and (eq $bridge.mode "apply") (eq $bridge.ris "folder") -}}
-  {{- fail "bridge.mode cannot be apply with the folder connector, which only reads: use promise" -}}
+{{- if and (eq $bridge.mode "apply") (has $bridge.ris (list "folder" "none")) -}}
+  {{- fail (printf "bridge.mode cannot be apply with the connector %s, which moves no booking: use promise" $bridge.ris) -}}
 {{- end -}}
 {{- if and (eq $bridge.ris "folder") (not $bridge.folder.existingClaim) -}}
   {{- fail "bridge.folder.existingClaim must name the volume that the RIS exports to" -}}

@@ -14,11 +14,13 @@
   {{- with $bridge.folder.subPath }}{{ $_ := set $folder "subPath" . }}{{ end -}}
   {{- $claims = append $claims $folder -}}
 {{- end -}}
+{{- /* The bridge is ready before it has tried Kafka, and stops if its login is refused. */ -}}
 {{- include "waitbound.deployment" (list . $scope (dict
   "command" "bridge"
   "settings" (include "waitbound.bridgeSettings" .)
   "replicas" (int64 $bridge.replicaCount | toString)
   "alone" (not $bridge.database.url)
+  "minReadySeconds" 20
   "secrets" (dict
     "kafka" (include "waitbound.credentials" . | fromJsonArray)
     "bridge" (include "waitbound.bridgeSecrets" . | fromJsonArray))

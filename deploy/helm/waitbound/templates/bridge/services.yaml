@@ -6,8 +6,6 @@ kind: Service
 metadata:
   {{- include "waitbound.metadata" (list $scope) | nindent 2 }}
 spec:
-  # A pod that has lost the brokers is not ready, but still shows the board and stores the feed.
-  publishNotReadyAddresses: true
   selector:
     {{- include "waitbound.selectorLabels" $scope | nindent 4 }}
   ports:
@@ -35,7 +33,6 @@ spec:
   # Otherwise the listener sees a node's address in place of the sender's.
   externalTrafficPolicy: Local
   {{- end }}
-  publishNotReadyAddresses: true
   selector:
     {{- include "waitbound.selectorLabels" $scope | nindent 4 }}
   ports:

@@ -1,0 +1,1 @@
+"""The bridge under load and under faults: `python -m benchmarks.bridge.soak` and `.scale`."""

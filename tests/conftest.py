@@ -71,6 +71,14 @@ def mllp_peer(tmp_path_factory):
     peer.kill()
 
 
+@pytest.fixture
+def shell(tmp_path):
+    """Starts a script in a folder that has the examples."""
+    from tests.support.manual import shell_in
+
+    return shell_in(tmp_path)
+
+
 def pytest_itemcollected(item):
     for server in ("kafka", "postgresql"):
         if server in item.fixturenames:

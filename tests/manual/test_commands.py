@@ -3,17 +3,12 @@
 Pages whose commands need a RIS or a cluster are run beside the tests of those parts.
 """
 
-import os
 import re
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
-from tests.support.environment import ROOT
-from tests.support.kafka.replica import clean_environment
 from tests.support.kafka.waiting import until
+from tests.support.manual import page, printed_by, scripts
 
 
 def words(text):
@@ -24,40 +19,6 @@ def is_shown(shown, printed):
     """Whether the words are the same, however they wrap. A line of `...` stands for any."""
     parts = re.split(r"^\.\.\.$", shown, flags=re.M)
     return bool(re.fullmatch(".*".join(re.escape(words(part)) for part in parts), words(printed)))
-
-
-def page(name):
-    return (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
-
-
-def scripts(name):
-    return re.findall(r"```sh\n(.*?)```", page(name), re.S)
-
-
-@pytest.fixture
-def shell(tmp_path):
-    """Starts a script in a folder that has the examples."""
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-
-    def start(script, **variables):
-        return subprocess.Popen(
-            ["bash", "-euo", "pipefail", "-c", script],
-            cwd=tmp_path,
-            env=clean_environment({"PATH": path, "COLUMNS": "120", "PYTHONUTF8": "1"} | variables),
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            encoding="utf-8",
-        )
-
-    return start
-
-
-def printed_by(process, status=0):
-    printed, _ = process.communicate()
-    assert process.returncode == status, printed
-    return printed
 
 
 @pytest.mark.parametrize("name", ["tutorial", "history", "planning", "formats", "live"])

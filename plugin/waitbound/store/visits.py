@@ -16,7 +16,7 @@ from waitbound.tracking.visits import MINUTE, Tally, Visit
 
 SOURCE = "the store"
 """What messages call it, in place of a file's name."""
-_FIELDS = [field.name for field in fields(Visit) if field.name != "id"]
+_FIELDS = [field.name for field in fields(Visit) if field.name not in ("id", "position")]
 
 
 def save(

@@ -74,7 +74,7 @@ class Queue:
     def in_turn(self, *stages: Stage) -> list[Visit]:
         """The visits at these stages, in the order in which they are expected to be called."""
         found = (visit for visit in self.day.visits.values() if self.stages[visit.id] in stages)
-        return sorted(found, key=lambda visit: (self.turn(visit), self.since(visit), visit.id))
+        return sorted(found, key=lambda v: (self.turn(v), v.position, self.since(v), v.id))
 
     def turn(self, visit: Visit) -> float:
         """The earliest that the plan has a patient start: when due, or when ready if later."""

@@ -36,6 +36,8 @@ class Visit:
     exam: str | None = None
     category: str | None = None
     booked_minutes: float | None = None
+    position: int = 0
+    """Its place in the plan. Promises to patients who are due together count on that order."""
 
     def record(self, state: State, at: float) -> None:
         """Take in one event. Of two reports, the first counts; of two absences, the last.

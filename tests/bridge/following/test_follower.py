@@ -11,8 +11,9 @@ import pytest
 import yaml
 from typer.testing import CliRunner
 
+from tests.support.manual import printed_by, scripts
 from tests.support.visits import DATE, clinic_days
-from waitbound import Policy
+from waitbound import Policy, load_policy
 from waitbound.booking.day import Booking, Day
 from waitbound.booking.planner import plan_day
 from waitbound.bridge.connector import VisitEvent
@@ -161,6 +162,15 @@ def test_a_patient_is_warned_once_through_a_restart_and_again_after_a_large_chan
     assert clinic.sent[1]["message"].startswith("Our estimate has changed")
 
 
+@pytest.mark.parametrize("ids", ["AB", "BA"])
+def test_patients_who_are_due_together_queue_in_the_order_of_the_plan(clinic, ids):
+    day = clinic.start().book(*((name, "09:00") for name in ids))
+    first, second = (slot.booking for slot in day.plan.slots)
+    assert [visit.id for visit in clinic.queue().in_turn(Stage.COMING)] == [first, second]
+    clinic.report(step(second, "arrived", "08:40"), step(first, "arrived", "08:55"))
+    assert [visit.id for visit in clinic.queue().waiting] == [first, second]
+
+
 @pytest.mark.parametrize("closed_in", ["shadow", "promise"])
 def test_in_shadow_the_board_shows_the_risk_and_nobody_is_told(clinic, closed_in):
     clinic.start("shadow").book(("A", "09:00"), mode=closed_in)
@@ -280,8 +290,7 @@ def test_the_board_lists_tomorrows_moves_and_whom_to_call(clinic):
     assert [move.patient for move in clinic.look().calls] == ["P-B"]
 
 
-def test_the_history_outlives_its_ids_and_feeds_forecasts_audit_and_learn(any_clinic):
-    clinic, past = any_clinic.start(), clinic_days(8)
+def live_through(clinic, past):
     for day in past:
         own = day.visits.values()
         times = [(v.id, f"{dt.datetime.fromtimestamp(v.due, dt.UTC):%H:%M}") for v in own]
@@ -293,6 +302,20 @@ def test_the_history_outlives_its_ids_and_feeds_forecasts_audit_and_learn(any_cl
                 for state in ("arrived", "started", "finished")
             )
         )
+
+
+def test_the_manuals_commands_close_the_loop(clinic, shell, tmp_path):
+    live_through(clinic.start(), clinic_days(8))
+    (tmp_path / "policy.yaml").write_text("timezone: UTC\nmax_wait_minutes: 45\n")
+    [script] = scripts("live")
+    assert "CT-1" in printed_by(shell(script, WAITBOUND_DATABASE_URL=clinic.url))
+    learned = load_policy(tmp_path / "next-policy.yaml")
+    assert (learned.max_wait_minutes, list(learned.exams)) == (45, ["CT"])
+
+
+def test_the_history_outlives_its_ids_and_feeds_forecasts_audit_and_learn(any_clinic):
+    clinic, past = any_clinic.start(), clinic_days(8)
+    live_through(clinic, past)
     clinic.book(("A", "09:00"), ("=B\0", "08:00"))
     clinic.report(
         step("=B\0", "no-show", "08:30"), step("old", "started", "09:00", DATE - 99 * DAY)

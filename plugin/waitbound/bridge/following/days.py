@@ -59,6 +59,7 @@ def booked_day(stored: StoredDay, site: Policy) -> FollowedDay:
     hours = Hours(day, site)
     found.live.breaks = tuple(_breaks(day, site, hours, found.live.rooms))
     slots = {slot.booking: slot for slot in plan.slots} if plan else {}
+    positions = {booking: position for position, booking in enumerate(slots)}
     languages = Languages(site, day.language)
     for booking in day.bookings:
         slot, heard = slots.get(booking.id), stored.heard.get(booking.id)
@@ -68,6 +69,7 @@ def booked_day(stored: StoredDay, site: Policy) -> FollowedDay:
         if not active and (booking.id in found.people or has_left(booking.status, site.statuses)):
             continue
         visit = _visit(booking, slot, site)
+        visit.position = positions.get(booking.id, len(positions))
         given = timed_by_plan.start if timed_by_plan else booking.start
         start = hours.booking_time(given) if given else None
         visit.due = start and start + visit.lead

@@ -26,6 +26,7 @@ from waitbound.cli.app import app
 from waitbound.messaging.settings import KafkaSettings, variable
 from waitbound.service.metrics import Metrics
 from waitbound.service.settings import Settings
+from waitbound.tracking.events import VisitUpdate
 from waitbound.web.metrics import ProcessMetrics
 from waitbound.web.settings import WebSettings
 
@@ -148,7 +149,7 @@ def events() -> Iterator[str]:
     """Every field of the events' data."""
     yield "# Days, plans and notifications"
     yield "These are the data of the [events](../service.md#events). Costs are in minutes."
-    yield from _models(Day, Plan, WaitGuarantee, Withdrawal, WaitUpdate)
+    yield from _models(Day, Plan, WaitGuarantee, Withdrawal, WaitUpdate, VisitUpdate)
 
 
 def settings() -> Iterator[str]:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import typer
-from pydantic import BaseModel
+from pydantic import BaseModel, SecretStr
 from pydantic.json_schema import models_json_schema
 
 import waitbound
@@ -152,6 +152,21 @@ def events() -> Iterator[str]:
     yield from _models(Day, Plan, WaitGuarantee, Withdrawal, WaitUpdate, VisitUpdate)
 
 
+def _as_typed(group: type[BaseModel]) -> Schema:
+    """The schema of some settings, with kinds and defaults as they are written in a variable."""
+    schema = group.model_json_schema()
+    for name, field in schema["properties"].items():
+        default = group.model_fields[name].default
+        if "/Address" in json.dumps(field):
+            field |= {"$ref": "", "anyOf": None, "type": "host:port"}
+            field["default"] = default and f"{default.host}:{default.port}"
+        elif isinstance(default, tuple):
+            field["default"] = ",".join(default)
+        elif isinstance(default, SecretStr):
+            field["default"] = default.get_secret_value()
+    return schema
+
+
 def settings() -> Iterator[str]:
     """Every environment variable."""
     yield "# Settings"
@@ -168,7 +183,7 @@ def settings() -> Iterator[str]:
     for title, group in groups.items():
         if names := [name for name in group.model_fields if name not in listed]:
             listed.update(names)
-            yield from (f"## {title}", _fields(group.model_json_schema(), names, variable))
+            yield from (f"## {title}", _fields(_as_typed(group), names, variable))
 
 
 def metrics() -> Iterator[str]:

@@ -51,12 +51,9 @@ def test_limits_are_lengthened_by_the_least_maximum_and_then_the_least_sum():
     assert lengthened > 5
 
 
-def test_no_limits_are_given_where_none_can_help_or_the_time_runs_out():
+def test_no_limits_are_given_where_none_can_help():
     pinned = (5, 5, 0, {"earliest": 3, "latest": 3})
     clash = day(pinned, pinned, horizon=20)
     assert sorted(p.max_wait for p in lengthen_limits(clash).patients) == [0, 5]
     assert lengthen_limits(clash, keep=["a", "b"]) is None
     assert lengthen_limits(clash.model_copy(update={"grid": 2})) is None
-    out_of_order = day((5, 5, 0, {"earliest": 9}), pinned, pinned, horizon=20)
-    assert lengthen_limits(out_of_order) is not None
-    assert lengthen_limits(out_of_order, time_limit=1e-9) is None

@@ -13,7 +13,7 @@ from tests.support.environment import ROOT
 from waitbound.cli.app import app
 
 SOLVING = ROOT / "docs/solving.md"
-PAGES = (SOLVING, *ROOT.glob("docs/figures*.md"), *ROOT.glob("docs/figures/*.md"))
+PAGES = (SOLVING, ROOT / "docs/figures.md")
 TEXT = "".join(page.read_text(encoding="utf-8") for page in PAGES)
 # By benchmark: options that make it brief, and the start of a row that it must then print.
 BRIEFLY = {

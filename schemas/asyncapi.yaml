@@ -212,6 +212,7 @@ components:
             rooms: 1
             objective: least_cost
             allowance_minutes: 0
+            told_complete: false
             slots:
             - booking: A2
               patient: P2
@@ -323,6 +324,7 @@ components:
             rooms: 1
             objective: least_cost
             allowance_minutes: 0
+            told_complete: false
             slots:
             - booking: A2
               patient: P2
@@ -434,6 +436,7 @@ components:
             rooms: 1
             objective: least_cost
             allowance_minutes: 0
+            told_complete: false
             slots: []
             moves: []
             breaks: []
@@ -540,6 +543,7 @@ components:
             start: '2027-01-12T08:00:00+01:00'
             end: '2027-01-12T08:14:00+01:00'
             guaranteed_max_wait_minutes: 30
+            lead_minutes: null
             time_changed: false
             server_ids: null
             document: null

@@ -41,7 +41,9 @@ class WaitGuarantee(Notification):
     end: Timestamp | None = None
     """The end of the slot."""
     guaranteed_max_wait_minutes: Figure
-    """The promise: the exam starts at most this long after `start`."""
+    """The promise: the exam starts at most this long after `start` and any `lead_minutes`."""
+    lead_minutes: Figure | None = None
+    """How long after `start` the exam itself is due, if the visit begins earlier."""
     time_changed: bool = False
     """Whether `start` differs from the time last told, or else from `booked_start`."""
     server_ids: ServerIds | None = None
@@ -54,7 +56,7 @@ class Withdrawal(Notification):
     """An earlier promise no longer holds."""
 
     reason: WithdrawalReason
-    """It was cancelled; it has left the day; or the day has no plan, and its time stands."""
+    """It was cancelled; it has left the day; its time stands without a plan; or it is in doubt."""
     start: Timestamp | None = None
     """The time that was given up; or, for a day without a plan, the time that stands."""
     time_changed: bool = False

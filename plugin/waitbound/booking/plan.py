@@ -17,7 +17,7 @@ from waitbound.booking.parsing.fields import (
     ZoneName,
 )
 
-WithdrawalReason = Literal["cancelled", "moved", "rejected"]
+WithdrawalReason = Literal["cancelled", "moved", "rejected", "unconfirmed"]
 
 
 class Document(Message):
@@ -52,7 +52,7 @@ class Slot(Message):
     booked_start: Timestamp | None = None
     """The time that the booking carried."""
     guaranteed_max_wait_minutes: Figure
-    """The promise: the exam starts at most this long after `start`."""
+    """The promise: the exam starts at most this long after `start` and any `lead_minutes`."""
     worst_case_wait_minutes: Figure
     """The longest wait while every exam stays in its range. Patients are not told it."""
     best_case_wait_minutes: Figure = 0
@@ -135,7 +135,7 @@ class Withdrawn(Message):
     patient: str | None = None
     """The booking's patient."""
     reason: WithdrawalReason
-    """It was cancelled; it has left the day; or the day has no plan, and its time stands."""
+    """It was cancelled; it has left the day; its time stands without a plan; or it is in doubt."""
     booked_start: Timestamp | None = None
     """The time that the booking carried."""
     language: str | None = None
@@ -180,6 +180,8 @@ class Plan(Message):
     """What `optimal` speaks of: the cost, or the number of moves and their minutes."""
     allowance_minutes: Figure = 0
     """What every promise allows, beyond the worst case, for waits that no exam's range explains."""
+    told_complete: bool = False
+    """As the day said: a slot without `told_start` is for a patient who has heard nothing yet."""
     slots: tuple[Slot, ...] = ()
     """The patients, in order of service."""
     moves: tuple[str, ...] = ()

@@ -108,6 +108,7 @@ class RecordHandler:
             guarantees=records(WaitGuarantee),
             withdrawals=records(Withdrawal),
             past=due.past,
+            overtaken=due.overtaken,
             plan_id=plan.plan_id,
             status=plan.status,
             rejected=plan.rejected,

@@ -68,6 +68,8 @@ class RecordProcessor:
         if output.past:
             metrics.notifications_past.inc(output.past)
             log.warning("past appointments not notified", count=output.past, plan_id=output.plan_id)
+        if output.overtaken:
+            log.warning("plan moves a patient into the past", plan_id=output.plan_id)
         outcome = "accepted"
         if output.plan:
             outcome = "rejected" if output.rejected else "scheduled"

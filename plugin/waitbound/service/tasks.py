@@ -42,3 +42,5 @@ class Output:
     gap: float | None
     cut_by_clock: bool
     seconds: float
+    overtaken: bool = False
+    """The plan moves a coming appointment to a time that has passed, so it promises nothing."""

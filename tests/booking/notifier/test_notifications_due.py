@@ -4,7 +4,7 @@ import datetime as dt
 
 import pytest
 
-from tests.support.days import booking, day, policy
+from tests.support.days import booking, day, planned, policy
 from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
 from waitbound.booking.notifier import notifications_due
@@ -53,3 +53,24 @@ def test_nobody_is_told_of_an_appointment_that_has_passed(accepted, utc, told):
     now = dt.datetime.fromisoformat(f"2027-01-12T{utc}Z")
     due = notifications_due(PLAN, rules, accepted=accepted, now=now)
     assert ({each.booking for each in due.notifications}, due.past) == (told, 4 - len(told))
+
+
+def test_a_plan_that_moves_a_coming_patient_into_the_past_promises_nothing():
+    given = day(
+        booking("early", "11:00", latest="10:40"),
+        booking("promised", "11:00", told={"start": "11:00", "max_wait_minutes": 30}),
+        booking("later", "12:00", earliest="12:15"),
+        booking("new", "13:00"),
+        revision=2,
+        told_complete=True,
+    )
+    plan = planned(given, objective="fewest_moves")
+    in_time, late = (
+        notifications_due(plan, policy(), now=dt.datetime.fromisoformat(f"2027-01-12T{utc}Z"))
+        for utc in ("09:40", "09:41")
+    )
+    assert (len(in_time.notifications), in_time.overtaken) == (3, False)
+    assert (late.overtaken, late.past) == (True, 1)
+    kept, retimed = late.notifications
+    assert (kept.booking, kept.reason, kept.promised) == ("promised", "rejected", ())
+    assert "at 12:15, instead of 12:00. We are sorry that we cannot promise" in retimed.message

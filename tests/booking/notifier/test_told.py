@@ -88,7 +88,30 @@ def test_a_booking_that_has_left_is_withdrawn_but_not_called_cancelled(language)
 
 def test_a_promise_is_withdrawn_from_a_booking_that_went_back_to_the_waiting_list():
     sent = told(promised("A", "09:00", status="waitlist"), booking("B", "10:00", status="waitlist"))
-    assert {name: each.reason for name, each in sent.items()} == {"A": "moved"}
+    assert {name: each.reason for name, each in sent.items()} == {"A": "unconfirmed"}
+    assert sent["A"].message.endswith("whether your appointment at 09:00 stands.")
+    assert "STATUS:TENTATIVE" in sent["A"].ics
+
+
+@pytest.mark.parametrize("status", ["no-show", "DNA", "weg"])
+def test_whoever_stayed_away_is_told_nothing(status):
+    assert not told(promised("A", "09:00", status=status), keys={"statuses": {"weg": "no-show"}})
+
+
+@pytest.mark.parametrize(("language", "word"), [("en", "replaces"), ("de", "ersetzt")])
+def test_a_first_message_replaces_none(language, word):
+    bookings = booking("A", "09:00"), booking("B", "10:00", told={"start": "10:00"})
+    sent = told(*bookings, language=language, told_complete=True)
+    assert [word in each.message for each in sent.values()] == [False, True]
+    assert word in told(*bookings, language=language)["A"].message
+
+
+def test_a_template_that_knows_no_lead_counts_the_wait_from_the_appointment():
+    french = FRENCH | {"guarantee": "À {{ time }}, {{ max_wait }} au plus, avant {{ start_by }}."}
+    keys = {"language": "fr", "notifications": {"templates": {"fr": french}}}
+    note = told(booking("A", "11:00", lead_minutes=45), keys=keys)["A"]
+    assert note.message == "À 11:00, 75 minutes au plus, avant 12:15."
+    assert (note.lead_minutes, note.guaranteed_max_wait_minutes) == (45, 30)
 
 
 def test_a_calendar_entry_has_a_method_only_with_an_organizer():

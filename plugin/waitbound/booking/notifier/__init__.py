@@ -47,6 +47,8 @@ class Due(NamedTuple):
 
     notifications: list[WaitGuarantee | Withdrawal]
     past: int = 0
+    overtaken: bool = False
+    """The plan moves a coming appointment to a time that has passed, so it promises nothing."""
 
 
 def notifications_due(
@@ -63,9 +65,30 @@ def notifications_due(
         return Due([])
     if accepted:
         check_plan_id(plan)
-    written = notifications_for(plan, policy)
+    overtaken = now is not None and any(
+        slot.moved and slot.start < now <= (slot.booked_start or slot.start) for slot in plan.slots
+    )
+    written = notifications_for(_without_promises(plan) if overtaken else plan, policy)
     coming = [each for each in written if now is None or _appointment(each, plan) >= now]
-    return Due(coming, len(written) - len(coming))
+    return Due(coming, len(written) - len(coming), overtaken)
+
+
+def _without_promises(plan: Plan) -> Plan:
+    """The plan's times alone. A patient who cannot come as planned voids the others' promises."""
+    anyone = plan.revision > 1 and not plan.told_complete
+    voided = (
+        Withdrawn(
+            booking=slot.booking,
+            patient=slot.patient,
+            reason="rejected",
+            booked_start=slot.start,
+            language=slot.language,
+            told_start=slot.told_start or slot.booked_start,
+        )
+        for slot in plan.slots
+        if anyone or slot.time_changed or slot.told_max_wait_minutes is not None
+    )
+    return plan.model_copy(update={"slots": (), "withdrawn": (*plan.withdrawn, *voided)})
 
 
 def _appointment(notification: WaitGuarantee | Withdrawal, plan: Plan) -> dt.datetime:
@@ -94,6 +117,7 @@ class _Writer:
             start=self._local(slot.start),
             end=self._local(slot.end),
             guaranteed_max_wait_minutes=slot.guaranteed_max_wait_minutes,
+            lead_minutes=slot.lead_minutes,
             time_changed=slot.time_changed,
             server_ids=self._plan.server_ids,
         )
@@ -124,9 +148,11 @@ class _Writer:
         return asked if asked and self._settings.speaks(asked) else self._site.language
 
     def slot_variables(self, slot: Slot) -> _Variables:
-        language, promise = self.language(slot), plain_number(slot.guaranteed_max_wait_minutes)
-        due = self._local(slot.start + dt.timedelta(minutes=slot.lead_minutes or 0))
-        start_by = due + dt.timedelta(minutes=math.ceil(promise))
+        language, lead = self.language(slot), slot.lead_minutes or 0
+        # Counted from `time`, it is true in a template that does not give `exam_time`.
+        promise = plain_number(lead + slot.guaranteed_max_wait_minutes)
+        due = self._local(slot.start + dt.timedelta(minutes=lead))
+        start_by = slot.start + dt.timedelta(minutes=math.ceil(promise))
         return self._variables("guarantee", slot, slot.start) | {
             "max_wait_minutes": promise,
             "max_wait": minutes_in(language, promise),
@@ -147,6 +173,7 @@ class _Writer:
             "kind": kind,
             "date": date_in(language, plan.date),
             "time_changed": False,
+            "replaces": plan.revision > 1 and bool(whom.told_start or not plan.told_complete),
             "revision": plan.revision,
             "location": self._settings.location or "",
             "resource": plan.resource,
@@ -175,7 +202,9 @@ class _Writer:
         )
         # After a rejection the appointment stands, so its entry is replaced and not cancelled.
         gone = kind in ("cancelled", "moved")
-        entry = CalendarEntry(whom.booking, subject, message, start, end, gone)
+        entry = CalendarEntry(
+            whom.booking, subject, message, start, end, gone, kind == "unconfirmed"
+        )
         return {
             "plan_id": plan.plan_id,
             "revision": plan.revision,

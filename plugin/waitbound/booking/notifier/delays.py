@@ -15,7 +15,8 @@ def worded(update: WaitUpdate, site: Policy, zone: ZoneInfo, lead_minutes: float
 
     `lead_minutes` is how long after the appointment the exam itself was due.
     """
-    settings, promise = site.notifications, plain_number(update.guaranteed_max_wait_minutes)
+    settings = site.notifications
+    promise = plain_number(lead_minutes + update.guaranteed_max_wait_minutes)
     language = settings.language_with("delayed", update.language, site.language)
 
     def time(moment: dt.datetime, later: float = 0) -> str:
@@ -28,7 +29,7 @@ def worded(update: WaitUpdate, site: Policy, zone: ZoneInfo, lead_minutes: float
         "exam_time": time(update.start, lead_minutes) if lead_minutes else "",
         "max_wait": minutes_in(language, promise),
         "max_wait_minutes": promise,
-        "start_by": time(update.start, lead_minutes + math.ceil(promise)),
+        "start_by": time(update.start, math.ceil(promise)),
         "expected_time": time(update.expected_start),
         "arrived": update.arrived,
         "repeated": update.number > 1,

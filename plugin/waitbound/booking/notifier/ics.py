@@ -24,6 +24,7 @@ class CalendarEntry:
     start: dt.datetime | None
     end: dt.datetime | None = None
     cancelled: bool = False
+    tentative: bool = False
 
 
 def to_ics(entry: CalendarEntry, plan: Plan, settings: NotificationPolicy) -> str:
@@ -34,6 +35,7 @@ def to_ics(entry: CalendarEntry, plan: Plan, settings: NotificationPolicy) -> st
     midnight = dt.datetime.combine(plan.date, dt.time(), dt.UTC)
     stamp = midnight + dt.timedelta(days=-1, seconds=plan.revision)
     start, end = entry.start, entry.end
+    status = "CANCELLED" if entry.cancelled else "TENTATIVE" if entry.tentative else "CONFIRMED"
     lines = [
         "BEGIN:VCALENDAR",
         "VERSION:2.0",
@@ -50,7 +52,7 @@ def to_ics(entry: CalendarEntry, plan: Plan, settings: NotificationPolicy) -> st
         f"DESCRIPTION:{_escaped(entry.message)}",
         settings.location and f"LOCATION:{_escaped(settings.location)}",
         settings.organizer and f"ORGANIZER:mailto:{settings.organizer}",
-        f"STATUS:{'CANCELLED' if entry.cancelled else 'CONFIRMED'}",
+        f"STATUS:{status}",
         "CLASS:PRIVATE",
         "END:VEVENT",
         "END:VCALENDAR",

@@ -86,6 +86,7 @@ def plan_day(
         rooms=problem.site.rooms,
         objective=problem.site.objective,
         allowance_minutes=problem.site.allowance_minutes,
+        told_complete=day.told_complete,
         cut_by_clock=budget.cut,
         skipped=(*(entry.skipped for entry in problem.inactive), *skipped),
         withdrawn=withdrawn,

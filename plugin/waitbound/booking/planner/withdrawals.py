@@ -1,7 +1,7 @@
 """Whose earlier promise a revision voids."""
 
 from waitbound.booking.day import Booking
-from waitbound.booking.parsing.status import has_left
+from waitbound.booking.parsing.status import meaning_of
 from waitbound.booking.plan import WithdrawalReason, Withdrawn
 from waitbound.booking.planner.languages import Languages
 from waitbound.booking.planner.problem import Problem
@@ -33,12 +33,14 @@ def withdrawals(problem: Problem, languages: Languages, *, rejected: bool) -> tu
         if booking.id in active or not may_hold_promise(booking):  # it may be booked again
             continue
         bookings[booking.id] = booking
-        if entry.status == "cancelled":
+        meaning = meaning_of(booking.status, problem.site.statuses)
+        if meaning == "cancelled":
             found[booking.id] = withdrawn(booking, "cancelled", start, entry.told)
-        elif has_left(booking.status, problem.site.statuses) or booking.is_promised:
+        elif meaning == "moved" or (booking.is_promised and meaning != "no-show"):
             # Its start may be the new one, which is no part of this day.
             start = start if start is not None and problem.hours.covers(start) else None
-            found[booking.id] = withdrawn(booking, "moved", start, entry.told)
+            reason: WithdrawalReason = "moved" if meaning == "moved" else "unconfirmed"
+            found[booking.id] = withdrawn(booking, reason, start, entry.told)
     for name, visit in active.items() if rejected else ():
         start, told = (None if t is None else t - visit.lead for t in (visit.booked, visit.told))
         void = withdrawn(visit.booking, "rejected", start, told)

@@ -49,6 +49,8 @@ class Templates(Section):
     """The time has changed, and there is no promise. Optional in every language."""
     moved: _Template | None = None
     """The booking has left for another date or resource. Optional in every language."""
+    unconfirmed: _Template | None = None
+    """The booking is tentative again, or on the waiting list. Optional in every language."""
     delayed: _Template | None = None
     """On the day: the promise is likely to break. Optional in every language."""
 

@@ -24,6 +24,7 @@ EXAMPLE: dict[str, object] = {
     "time_changed": True,
     "booked_date": "Tuesday, 12 January 2027",
     "booked_time": "08:00",
+    "replaces": True,
     "follows": False,
     "estimated": False,
     "exam_time": "09:15",

@@ -20,7 +20,7 @@ BUILT_IN = {
             "it {{ will }} begin by {{ start_by }}."
             "{% else %}If you arrive on time, you {{ will }} wait no longer than {{ max_wait }}."
             "{% endif %}{% if estimated %} Now and then it takes longer.{% endif %}"
-            "{% if revision > 1 %} This replaces any earlier message about it.{% endif %}"
+            "{% if replaces %} This replaces any earlier message about it.{% endif %}"
         ),
         "cancelled": (
             "Your appointment on {{ date }}{% if time %} at {{ time }}{% endif %} has been "
@@ -41,6 +41,10 @@ BUILT_IN = {
             "Your appointment of {{ date }}{% if time %} at {{ time }}{% endif %} has been "
             "rearranged, so what we promised about the wait no longer applies. Please go by the "
             "department's latest word on the time and place."
+        ),
+        "unconfirmed": (
+            "We can no longer promise how long you will wait on {{ date }}. Please ask the "
+            "department whether your appointment{% if time %} at {{ time }}{% endif %} stands."
         ),
         "delayed": (
             "{% if repeated %}Our estimate has changed. {% else %}We are sorry: we are running "
@@ -66,8 +70,7 @@ BUILT_IN = {
             "Sie pünktlich kommen, beginnt sie {{ likely }}spätestens um {{ start_by }} Uhr."
             "{% else %}Wenn Sie pünktlich kommen, warten Sie {{ likely }}höchstens {{ max_wait }}."
             "{% endif %}{% if estimated %} Gelegentlich dauert es länger.{% endif %}"
-            "{% if revision > 1 %} Diese Nachricht ersetzt alle früheren zu diesem Termin."
-            "{% endif %}"
+            "{% if replaces %} Diese Nachricht ersetzt alle früheren zu diesem Termin.{% endif %}"
         ),
         "cancelled": (
             "Ihr Termin am {{ date }}{% if time %} um {{ time }} Uhr{% endif %} wurde abgesagt. "
@@ -88,6 +91,11 @@ BUILT_IN = {
             "Ihr Termin vom {{ date }}{% if time %} um {{ time }} Uhr{% endif %} wurde verlegt. "
             "Unsere Zusage zur Wartezeit gilt daher nicht mehr. Bitte richten Sie sich nach der "
             "neuesten Auskunft der Abteilung zu Zeit und Ort."
+        ),
+        "unconfirmed": (
+            "Für {{ date }} können wir Ihnen keine maximale Wartezeit mehr zusagen. Bitte fragen "
+            "Sie in der Abteilung nach, ob Ihr Termin{% if time %} um {{ time }} Uhr{% endif %} "
+            "bestehen bleibt."
         ),
         "delayed": (
             "{% if repeated %}Unsere Schätzung hat sich geändert. {% else %}Leider kommt es zu "

@@ -84,11 +84,10 @@ class FolderConnector(Connector):
             self._exports = dict(zip(files, exports, strict=True))
         days: dict[str, Day] = {}
         for export in exports:
-            superseded = bool(days)
             for day in export.days:
                 if day.date == date:
                     days.setdefault(folded(day.resource), day)
-            if export.refused and not superseded:
+            if export.refused:
                 # What it fails to say may overrule any older file.
                 return Snapshot(list(days.values()), export.refused)
         fresh = bool(files) and time.time() - files[0].modified < _DAY_SECONDS

@@ -62,15 +62,17 @@ def test_a_file_that_still_grows_is_not_a_day(tmp_path, monkeypatch, writes):
             read(tmp_path)
 
 
-def test_a_bad_file_holds_back_older_ones_until_a_newer_one_comes(tmp_path):
+def test_a_bad_file_holds_back_every_scanner_that_no_newer_file_has(tmp_path):
     export(tmp_path / "old.csv", ("A", "CT-1"), age=60)
     (tmp_path / "Miller.csv").write_bytes(b"")
     snapshot = read(tmp_path)
     assert ids(snapshot) == {}
     assert "is empty" in snapshot.refused[0].redacted
     assert "Miller" not in snapshot.refused[0].redacted
-    export(tmp_path / "new.csv", ("B", "CT-1"), age=-5)
-    assert (ids(read(tmp_path)), read(tmp_path).refused) == ({"CT-1": ["B"]}, ())
+    export(tmp_path / "new.csv", ("B", "CT-2"), age=-5)
+    assert (ids(read(tmp_path)), len(read(tmp_path).refused)) == ({"CT-2": ["B"]}, 1)
+    (tmp_path / "Miller.csv").unlink()
+    assert (ids(read(tmp_path)), read(tmp_path).refused) == ({"CT-1": ["A"], "CT-2": ["B"]}, ())
 
 
 def test_a_date_in_no_file_is_empty_only_while_exports_keep_coming(tmp_path):

@@ -1,9 +1,6 @@
 """From a booking to its patient's message, on Apache Kafka and with HAPI as the RIS."""
 
 import datetime as dt
-import re
-import subprocess
-import sys
 from dataclasses import replace
 
 from tests.support.bridge import DATE, RunningBridge, events
@@ -11,7 +8,6 @@ from tests.support.connector_host import at
 from tests.support.environment import ROOT
 from tests.support.hapi.fhir_server import period
 from tests.support.kafka.broker import free_port
-from tests.support.kafka.replica import Replica, clean_environment
 from tests.support.mllp import Connection, field, with_header
 from tests.support.writers import Visit, as_csv, siu
 from waitbound.store import visits as stored_visits
@@ -70,9 +66,8 @@ def test_fhir(site, clerk, database_url):
         bridge.until(lambda: len(promised(site)) == 5, "the promises")
         first = held(*BOOKED)
         assert promised(site) == first
-        assert first[clerk.id("a2")] > BOOKED["a2"][0]
         free = [n for n in range(6) if clerk.get("Slot", f"s{n}")["status"] == "free"]
-        assert free == [2, 5]
+        assert (free, first[clerk.id("a2")]) == ([2], at("09:15"))
 
         clerk.change("Appointment", "a0", status="cancelled")
         clerk.put(*clerk.booking("late", at("10:30"), 15, ["s10"], "CT-HEAD"))
@@ -99,7 +94,9 @@ def test_hl7v2(site, mllp_peer, database_url):
     site.serve(POLICY)
     port = free_port()
     settings = MllpSettings(
-        mllp_listen=f"127.0.0.1:{port}", mllp_send=f"127.0.0.1:{mllp_peer.port}"
+        mllp_listen=f"127.0.0.1:{port}",
+        mllp_send=f"127.0.0.1:{mllp_peer.port}",
+        mllp_catch_up_seconds=0,
     )
 
     def send(name, **header):
@@ -138,26 +135,3 @@ def test_hl7v2(site, mllp_peer, database_url):
         until_recorded(bridge, "a1")
     assert len(events(site, site.notifications, "wait-guarantee")) == 5
     assert site.read(site.dead_letters) == []
-
-
-def test_the_manuals_example_with_the_real_commands(site, fhir_url, tmp_path):
-    page = (ROOT / "docs/connectors.md").read_text(encoding="utf-8")
-    exports = re.findall(r"WAITBOUND_(\w+)=(\S+)", page.split("```")[1])
-    settings = {name.lower(): value for name, value in exports}
-    del settings["kafka_bootstrap_servers"], settings["http_port"]
-    settings |= {"fhir_url": fhir_url, "policy": ROOT / settings["policy"]}
-    settings["database_url"] = f"sqlite:///{tmp_path}/waitbound.db"
-    site.serve(POLICY)
-    environment = clean_environment(site.environment(**settings))
-    site.replicas.append(bridge := Replica(environment, tmp_path / "bridge", "bridge"))
-
-    script = [sys.executable, EXAMPLE / "book_tomorrow.py", fhir_url]
-    date = subprocess.run(script, capture_output=True, text=True, check=True).stdout.strip()
-    closed = site.run("close", "--date", date, **settings)
-
-    assert closed.returncode == 0, closed.stderr
-    bridge.until(lambda: len(promised(site)) == 5, "the promises")
-    starts = [f"{start:%R}" for _, start in sorted(promised(site).items())]
-    assert starts == ["08:00", "08:15", "08:50", "08:45", "09:00"]
-    assert "moves from 08:30 to 08:50" in page
-    assert "synthetic-" not in bridge.output

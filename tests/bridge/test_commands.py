@@ -54,6 +54,12 @@ def test_the_bridge_refuses_to_start(run, given, said):
     assert (result.returncode, said in result.stderr) == (2, True), result.stderr
 
 
+def test_calls_are_not_listed_from_a_store_that_does_not_exist(run, tmp_path):
+    result = run("bridge", "--calls")
+    assert (result.returncode, result.stdout, (tmp_path / "s.db").exists()) == (2, "", False)
+    assert "WAITBOUND_DATABASE_URL" in result.stderr
+
+
 def test_close_names_a_bad_date():
     result = CliRunner().invoke(app, ["close", "--date", "tomorrow"])
     assert (result.exit_code, "--date: must be a date" in result.output) == (2, True)

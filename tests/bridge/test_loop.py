@@ -1,6 +1,7 @@
 """The whole loop on Apache Kafka: a simulated RIS, the bridge, and the service."""
 
 import pytest
+from structlog.testing import capture_logs
 
 from tests.support.bridge import DATE, EVENING, Clock, RunningBridge, events
 from tests.support.bridge_days import (
@@ -13,7 +14,10 @@ from tests.support.bridge_days import (
     promised,
     words,
 )
+from waitbound import plan_day
+from waitbound.booking.errors import InputError
 from waitbound.bridge.commands import whom_to_call
+from waitbound.bridge.connector import Snapshot
 from waitbound.bridge.context import Bridge
 from waitbound.messaging.errors import UnreachableError
 from waitbound.messaging.events import closed_record
@@ -201,9 +205,9 @@ def test_a_promise_that_arrives_after_closing_again_is_still_withdrawn(site, ris
     assert last == promised(PLANNED) | {"A": [("09:00", "cancelled")]}
 
 
-def test_an_unknown_move_alerts_and_the_others_are_told(site, ris, start, capsys):
+def test_an_unknown_move_alerts_and_the_others_are_told(site, ris, start):
     ris.on_move = lambda move: "unknown" if move.slot.booking == "D" else None
-    with start() as bridge:
+    with capture_logs() as lines, start() as bridge:
         bridge.until(lambda: len(ris.moves) >= 3, "a repeat")
         assert (words(site), bridge.metric(UNKNOWN)) == ({}, 0)
         start.clock.advance(minutes=3)
@@ -221,7 +225,7 @@ def test_an_unknown_move_alerts_and_the_others_are_told(site, ris, start, capsys
         assert bridge.close(DATE, trust_ris=True)[0]["revision"] == 2
         settled(bridge, 2)
     assert {name: said[-1][0] for name, said in words(site).items()} == ris.held
-    assert "P-D" not in capsys.readouterr().out
+    assert ("move unknown" in str(lines), "P-D" in str(lines)) == (True, False)
 
 
 @pytest.mark.parametrize("mode", ["apply", "promise", "shadow"])
@@ -256,6 +260,73 @@ def test_the_moved_are_told_when_the_ris_cannot_be_read_back(site, ris, start):
         ris.down = False
         settled(bridge)
     assert {name: said[-1:] for name, said in words(site).items()} == promised(PLANNED)
+
+
+def test_another_time_than_was_asked_for_is_the_one_that_is_told(site, ris, start):
+    def rounding(move):
+        ris.set("B", "09:15")
+        ris.down = True
+        return at("09:15")
+
+    ris.set("D", "12:00")
+    ris.on_move = rounding
+    with start() as bridge:
+        bridge.until(lambda: bridge.day(DATE, "CT-1").differs_since, "a failed read")
+        start.clock.advance(minutes=11)
+        bridge.until(lambda: words(site) == {"B": [("09:15", "rejected")]}, "B to be told")
+        ris.down = False
+        settled(bridge, 2)
+    assert {name: said[-1][0] for name, said in words(site).items()} == ris.held
+
+
+def test_an_unanswered_move_is_not_repeated_shortly_before_the_patient_is_due(ris, start):
+    ris.on_move = lambda move: "unknown"
+    with start() as bridge:
+        bridge.until(lambda: ris.moves, "the first move")
+    start.clock.set(at("08:00"))
+    ris.on_move = lambda move: None
+    with start() as bridge:
+        until_read_again(bridge)
+        assert [call["booking"] for call in whom_to_call(bridge.settings, policy())] == ["B"]
+    assert ris.held == CROWDED
+
+
+def test_a_feed_that_is_behind_is_not_trusted_on_an_unanswered_move(ris, start):
+    async def never(booking, since):
+        return False
+
+    ris.on_move, ris.is_current = lambda move: "unknown", never
+    with start() as bridge:
+        bridge.until(lambda: ris.moves, "the first move")
+        assert "have the RIS send" in bridge.close(DATE, trust_ris=True)[0]["error"]
+
+
+def test_a_moved_patient_whom_staff_then_take_elsewhere_is_listed_for_a_call(site, ris, start):
+    def elsewhere(move):
+        ris.put(Ris({"A": "09:00"}).days[DATE, "CT-1"])
+        return "granted"
+
+    ris.set("D", "12:00")
+    ris.on_move = elsewhere
+    with start() as bridge:
+        settled(bridge, 2)
+        until_read_again(bridge, 2)
+        assert [call["booking"] for call in whom_to_call(bridge.settings, policy())] == ["B"]
+    assert list(words(site)) == ["A"]
+
+
+def test_close_names_what_only_the_operator_may_see(ris, start):
+    ris.put(ris.days.pop((DATE, "CT-1")).model_copy(update={"resource": "Room 7"}))
+    with capture_logs() as lines, start() as bridge:
+        assert bridge.close(DATE)[0]["warning"].endswith("lacks resources with bookings: Room 7")
+
+        async def read(date, known):
+            return Snapshot(refused=[InputError("names no scanner", "message 3", "booking Z9")])
+
+        ris.read = read
+        assert "booking Z9" in bridge.close(DATE)[0]["error"]
+    log = str(lines)
+    assert ("the day is empty" in log, "Room 7" in log, "Z9" in log) == (True, False, False)
 
 
 @pytest.mark.parametrize("kind", ["closed", "accepted"])
@@ -325,6 +396,15 @@ def test_without_a_ris_the_sites_own_days_are_followed(site, service, tmp_path):
         day = settled(bridge)
     assert (len(day.seen.bookings), day.plan.moves) == (4, ("B", "D"))
     assert (len(closed(site)), accepted(site)) == (1, [])
+
+
+def test_without_a_ris_a_plan_may_be_read_before_its_day(site, tmp_path):
+    day = Ris().days[DATE, "CT-1"]
+    with RunningBridge(site, policy(), NoConnector(), f"sqlite:///{tmp_path}/s.db") as bridge:
+        plan = plan_day(day, policy()).model_dump(mode="json")
+        site.send({"type": "day-scheduled", "data": plan, "specversion": "1.0"})
+        site.send(closed_record(day, bridge.settings).value)
+        assert settled(bridge).plan.moves == ("B", "D")
 
 
 def test_another_systems_transactions_do_not_hold_up_closing(site, start):

@@ -9,6 +9,7 @@ from waitbound.booking.errors import InputError
 from waitbound.booking.parsing import clock
 from waitbound.booking.parsing.status import meaning_of
 from waitbound.booking.policy import Policy
+from waitbound.booking.reading import with_shared_pinned
 from waitbound.bridge.connector import Move, Snapshot, Verdict, VisitEvent, VisitState
 from waitbound_adapters.common.grouping import NO_ZONE, Found, group_into_days
 from waitbound_adapters.common.raw_booking import RawBooking, Sites, Source, loosely
@@ -58,6 +59,7 @@ def snapshot_of(
         reading = group_into_days(replace(read(), date=date), sites, "", lambda *_: b"")
     except InputError as error:
         return Snapshot(refused=[error], cancelled=cancelled)
+    reading = with_shared_pinned(reading, sites.policy)
     days = [each.day.with_notes(each.skipped, each.warnings) for each in reading.days]
     return Snapshot(days, reading.refused, cancelled)
 
@@ -85,6 +87,11 @@ def standing(entry: RawBooking[Any] | None, move: Move, sites: Sites) -> Verdict
         return "granted"
     stays = entry.fault or sites.has_arrived(entry) or start != move.slot.booked_start
     return "refused" if stays else None
+
+
+def granted(move: Move, start: dt.datetime | None) -> Verdict:
+    """The verdict on a move to which the RIS gave this start."""
+    return start if start and start != move.slot.start else "granted"
 
 
 def change_of(entry: RawBooking[Source], move: Move, sites: Sites) -> Change[Source] | None:

@@ -62,11 +62,15 @@ def within_limit(data: bytes) -> bytes:
 
 
 def read_with(adapter: Adapter, data: bytes, policy: Policy) -> Reading:
-    """What the adapter reads, with each booking pinned whose patient is on two resources that date.
+    """What the adapter reads, with the pins that its days need."""
+    return with_shared_pinned(adapter.read(data, policy), policy)
+
+
+def with_shared_pinned(reading: Reading, policy: Policy) -> Reading:
+    """The reading with each booking pinned whose patient is on two resources that date.
 
     Each day is planned alone, so a move could otherwise land on the patient's other exam.
     """
-    reading = adapter.read(data, policy)
 
     def patients(day: Day) -> dict[str, str]:
         words = policy.for_resource(day.resource).statuses

@@ -123,10 +123,10 @@ async def assembled(
         await asyncio.to_thread(database.close)
 
 
-def open_database(settings: BridgeSettings) -> Database:
+def open_database(settings: BridgeSettings, *, create: bool = True) -> Database:
     """The store that the settings name. Raises `InputError`."""
     password = read_secret(settings, "database_password_file")
-    return Database(settings.database_url.get_secret_value(), password)
+    return Database(settings.database_url.get_secret_value(), password, create=create)
 
 
 @asynccontextmanager

@@ -80,9 +80,8 @@ async def load_export(
 
 def whom_to_call(settings: BridgeSettings, policy: Policy) -> list[dict[str, Any]]:
     """The patients whose move has no verdict, or who have not been told of it yet."""
-    database = open_database(settings)
+    database = open_database(settings, create=False)
     try:
-        database.migrate()
         found = database.transact(days.open_moves)
     finally:
         database.close()

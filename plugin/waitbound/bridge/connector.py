@@ -35,8 +35,11 @@ __all__ = [
 
 CONNECTORS = "waitbound.connectors"
 
-Verdict = Literal["granted", "refused", "unknown"]
-"""The RIS holds the new time; it does not, and this request cannot change that; or who knows."""
+Verdict = Literal["granted", "refused", "unknown"] | dt.datetime
+"""The RIS holds the new time; it does not, and this request cannot change that; or who knows.
+
+A time says that the RIS moved the booking there, and not to the time that was asked for.
+"""
 
 VisitState = Literal["arrived", "started", "finished", "no-show", "cancelled"]
 
@@ -211,6 +214,10 @@ class Connector(ABC):
         the feed therefore adds the verdict to the feed before it returns.
         """
         return "refused"
+
+    async def is_current(self, booking: str, since: dt.datetime) -> bool:
+        """Whether `read` shows what the RIS held of a booking after this time. A feed may not."""
+        return True
 
     async def load(self, data: bytes) -> int:
         """Take in the site's first export, for `waitbound bridge --load`. Returns its size."""

@@ -1,8 +1,5 @@
 """The bridge's Prometheus metrics. The only label from outside is a resource of the policy."""
 
-from typing import get_args
-
-from waitbound.bridge.connector import Verdict
 from waitbound.bridge.settings import Mode
 from waitbound.web.metrics import ProcessMetrics
 
@@ -42,7 +39,9 @@ class BridgeMetrics(ProcessMetrics):
             outcome=("accepted", "rejected", "shadowed", "abandoned", "unanswered"),
         )
         self.moves = counter(
-            "bridge_moves_total", "Tries at moving a booking.", verdict=get_args(Verdict)
+            "bridge_moves_total",
+            "Tries at moving a booking.",
+            verdict=("granted", "refused", "unknown"),
         )
         self.feed_messages = counter(
             "bridge_feed_messages_total", "Messages from the RIS.", outcome=("stored", "repeat")

@@ -99,11 +99,11 @@ def _plan(connection: sa.Connection, bridge: Bridge, plan: Plan, *, applied: boo
     if (key := _key(bridge, plan.date, plan.resource)) is None:
         return []
     check_plan_id(plan)
-    if bridge.connector.closes_days:
+    day = None if bridge.connector.closes_days else days.load(connection, *key)
+    # A site's own day may be on another partition than its plan, and so be read after it.
+    if day is None or plan.revision > day.revision:
         days.note_plan(connection, key[1], plan)
-        return [key]
-    day = days.load(connection, *key)
-    if plan.revision == day.revision and day.seen:
+    elif plan.revision == day.revision and day.seen:
         day.plan, day.state = plan.model_copy(update={"reply": None}), "settled"
         if applied:
             times = {slot.booking: {"start": slot.start} for slot in plan.slots}
@@ -125,5 +125,7 @@ def _sites_day(connection: sa.Connection, bridge: Bridge, closed: Day) -> list[D
             bridge.now(),
         )
         day.revision, day.state, day.mode = closed.revision, "closed", bridge.settings.bridge_mode
+        for plan in (plan for plan in day.answers if plan.revision == day.revision):
+            day.plan, day.state = plan, "settled"
         days.save(connection, day)
     return [key]

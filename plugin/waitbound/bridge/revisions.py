@@ -27,6 +27,8 @@ class DateReading:
     """By the folded name of the resource."""
     appointments: Counter[str]
     """How many each patient has on this date."""
+    unnamed: list[str]
+    """The resources with bookings that the policy does not name."""
 
 
 def sort_out(snapshot: Snapshot, date: dt.date, policy: Policy) -> DateReading:
@@ -36,7 +38,9 @@ def sort_out(snapshot: Snapshot, date: dt.date, policy: Policy) -> DateReading:
         days.setdefault(folded(day.resource), []).append(day)
         booked = active(day, policy.for_resource(day.resource)).values()
         appointments.update(booking.patient for booking in booked if booking.patient)
-    return DateReading(snapshot, days, appointments)
+    named = set(map(folded, policy.resources))
+    unnamed = [own[0].resource for key, own in days.items() if key not in named and own[0].bookings]
+    return DateReading(snapshot, days, appointments, sorted(unnamed))
 
 
 def active(day: Day | None, site: Policy) -> dict[str, Booking]:

@@ -52,6 +52,8 @@ class _Libraries(logging.Handler):
             facts["message"] = record.getMessage()
         if record.exc_info and record.exc_info[1]:
             facts["error"] = without_message(record.exc_info[1])
-        level = logging.ERROR if record.levelno > logging.WARNING else logging.WARNING
+        # A new cluster elects a group's coordinator on first use, and aiokafka waits for that.
+        passing = "GroupCoordinatorNotAvailable" in facts.get("message", "")
+        level = logging.WARNING if passing else min(record.levelno, logging.ERROR)
         # A client's background task keeps the context of whichever record started it.
         Context().run(structlog.get_logger().log, level, "library", **facts)

@@ -8,7 +8,7 @@ from typing import Literal
 import structlog
 
 from waitbound.bridge.connector import Move, RisError, Verdict
-from waitbound_adapters.common.connectors import change_of, resource_of, standing, start_of
+from waitbound_adapters.common.connectors import change_of, granted, resource_of, standing, start_of
 from waitbound_adapters.common.raw_booking import RawBooking, Sites
 from waitbound_adapters.fhir.bundles import Original, version_of
 from waitbound_adapters.fhir.connector.client import Answer, FhirClient, address
@@ -67,8 +67,9 @@ class Mover:
         if claim != "done" or after is None or _version(after) == _version(before):
             return verdict
         # The server took the patch, and may have rounded the time or put the old one back.
-        moved = start_of(after, self.sites) != self.move.slot.booked_start
-        return "granted" if moved and self.sites.is_active(after) else "refused"
+        start = start_of(after, self.sites)
+        moved = start != self.move.slot.booked_start and self.sites.is_active(after)
+        return granted(self.move, start) if moved else "refused"
 
     async def _try(
         self, before: RawBooking[Original]

@@ -37,10 +37,12 @@ class Hl7v2Connector(Connector):
 
     async def watch(self) -> None:
         """Listen for the feed."""
+        self._intake.begin()
         await Listener(self.settings, self._intake).run()
 
     async def read(self, date: dt.date, known: Collection[str]) -> Snapshot:
         """The date as the stored feed leaves it. Bookings that have left stay, marked as such."""
+        await self._intake.caught_up()
         messages, sites = await self.host.feed.for_date(date), self._sites
         snapshot = await asyncio.to_thread(
             snapshot_of, lambda: bookings_in(messages, sites), sites, date
@@ -49,7 +51,12 @@ class Hl7v2Connector(Connector):
 
     async def move(self, move: Move) -> Verdict:
         """Send an SRM^S02, and wait for its verdict."""
+        await self._intake.caught_up()
         return await self._mover.move(move) if self.can_move else "unknown"
+
+    async def is_current(self, booking: str, since: dt.datetime) -> bool:
+        """Whether the feed has a later message about the booking."""
+        return any(each.sent_at > since for each in await self.host.feed.about([booking]))
 
     async def load(self, data: bytes) -> int:
         """Store an export in any format that can be read. Returns its number of messages."""

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import datetime as dt
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
@@ -39,6 +40,21 @@ class Intake:
     def __init__(self, settings: MllpSettings, sites: Sites, host: Host) -> None:
         self._settings, self._sites, self._host = settings, sites, host
         self.storer = Storer(sites, settings.mllp_keep)
+        self._began: dt.datetime | None = None
+        self._queue_ends = 0.0
+
+    def begin(self) -> None:
+        """Note that listening begins. Whatever was sent before may be waiting in a queue."""
+        self._began = self._host.now()
+        self._expect_more()
+
+    async def caught_up(self) -> None:
+        """Wait until no message from before the start has come for a while."""
+        while (left := self._queue_ends - time.monotonic()) > 0:
+            await asyncio.sleep(left)
+
+    def _expect_more(self) -> None:
+        self._queue_ends = time.monotonic() + self._settings.mllp_catch_up_seconds
 
     async def receive(self, data: bytes, *, answering: bool = False) -> str | None:
         """Take in a message, and give its acknowledgment, if one is due.
@@ -50,6 +66,8 @@ class Intake:
         except InputError as error:
             return self._answer(self._header(data), answers.rejected(error.redacted))
         self._host.heard()
+        if self._began and sent_at(message, self._sites, self._host.now()) < self._began:
+            self._expect_more()
         try:
             outcome = await self._take(message)
         except InputError as error:

@@ -11,7 +11,7 @@ import structlog
 from waitbound.booking.errors import InputError
 from waitbound.bridge.connector import FeedMessage, Host, Move, Verdict
 from waitbound.messaging.secret_files import tls_context
-from waitbound_adapters.common.connectors import aware, change_of, standing, start_of
+from waitbound_adapters.common.connectors import aware, change_of, granted, standing, start_of
 from waitbound_adapters.common.raw_booking import RawBooking, Sites
 from waitbound_adapters.hl7v2.appointment import GRANTED
 from waitbound_adapters.hl7v2.connector.acknowledgment import is_enhanced, turned_round
@@ -59,7 +59,7 @@ class Mover:
             before = await self._known(move)
             # An SRM names no version, so one that is sent after staff have changed the booking
             # would undo their change.
-            verdict = await self._verdict(move, before, before) or self._standing(move, before)
+            verdict = await self._verdict(move, before, before) or self._changed(move, before)
             verdict = verdict or await self._ask(move, before)
         if verdict != "unknown":
             del self._copies[move.id]
@@ -134,16 +134,22 @@ class Mover:
                 and before.messages[-1].sent_at > stored.sent_at
             ):
                 continue
-            granted = answer.kind == "SRR" and _code(answer) == "AA"
-            if granted and (start := self._given(answer, move)):
+            is_grant = answer.kind == "SRR" and _code(answer) == "AA"
+            if is_grant and (start := self._given(answer, move)):
                 await self._note_grant(move, before, known, start, stored.sent_at)
-                return "granted"
+                return granted(move, start)
         if self._standing(move, known) == "granted":
             return "granted"
         # A RIS may deny the repeat of a request for the very reason that it granted the first.
         final = self._copies[move.id] <= 1 or self._settings.mllp_trust_repeats
-        denied = any(_code(_parsed(each)) in _DENIALS for each in known.answers)
-        return "refused" if final and denied else None
+        return "refused" if final and _is_denied(known) else None
+
+    def _changed(self, move: Move, known: _Known) -> Verdict | None:
+        """The verdict if the booking has changed. A request still in a queue can undo that."""
+        verdict = self._standing(move, known)
+        stands = known.entry is not None and self._sites.is_active(known.entry)
+        under_way = self._copies[move.id] and not _is_denied(known)
+        return "unknown" if verdict == "refused" and stands and under_way else verdict
 
     def _standing(self, move: Move, known: _Known) -> Verdict | None:
         return standing(known.entry, move, self._sites)
@@ -172,10 +178,10 @@ class Mover:
         if has_moved and known.messages[-1].sent_at >= at.replace(microsecond=0):
             return
         times = {"start": start, "end": start + (move.slot.end - move.slot.start)}
-        granted = replace(move, slot=move.slot.model_copy(update=times))
+        made = replace(move, slot=move.slot.model_copy(update=times))
         header = {3: "waitbound", 9: f"SIU^{GRANTED}", 10: escape(move.id)}
         header[7] = time_text(aware(at, self._sites.policy))
-        change = change_of(known.entry, granted, self._sites)
+        change = change_of(known.entry, made, self._sites)
         if text := change and reschedule(change, "SIU", header, promise=False):
             stored, _ = self._intake.storer.booking(Message(text, "utf-8"), at)
             assert stored
@@ -202,6 +208,10 @@ def _parsed(stored: FeedMessage) -> Message:
 
 def _code(answer: Message) -> str:
     return answer.first("MSA").text(1).upper()
+
+
+def _is_denied(known: _Known) -> bool:
+    return any(_code(_parsed(each)) in _DENIALS for each in known.answers)
 
 
 def _last_from_ris(messages: list[FeedMessage]) -> Message | None:

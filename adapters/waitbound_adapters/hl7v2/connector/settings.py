@@ -72,6 +72,8 @@ class MllpSettings(EnvironmentSettings):
     """The most senders that may be connected at once."""
     mllp_idle_seconds: Seconds = 3600
     """How long a connection may go without a whole message."""
+    mllp_catch_up_seconds: Annotated[float, Field(ge=0, le=100)] = 20
+    """How long after a start to wait for queued messages. Set it above the sender's retry time."""
 
     mllp_keep: _Codes = ()
     """Segments to store whole and repeat in a move, such as `PID,PV1`, if the RIS needs them."""

@@ -68,6 +68,8 @@ class Course:
         self.times: Times = times_of(key[0], self._site)
         self.incomplete: str | None = None
         """Why bookings may be missing from the last read."""
+        self.unnamed: list[str] = []
+        """If the day is empty: the resources that have bookings, and that the policy lacks."""
 
     def read_again(self) -> None:
         """Let no earlier read of the RIS count."""
@@ -125,6 +127,11 @@ class Course:
                     "a move has no verdict; `waitbound bridge --calls` shows it. Once you know "
                     "that the RIS will not act on it any more, add --trust-ris"
                 )
+            if not await self._bridge.connector.is_current(move.booking, move.asked_at):
+                raise CannotCloseError(
+                    "the feed has not shown a booking since its move was asked for; have the RIS "
+                    "send each booking of `waitbound bridge --calls` again, and then repeat this"
+                )
             await self._shared.mover.decide(self.day, move, "refused")
         await self._close("asked")
 
@@ -150,6 +157,7 @@ class Course:
                 await self._save()
             raise
         self.incomplete, holds = reading.snapshot.incomplete, content(seen, self._site)
+        self.unnamed = [] if seen.bookings else reading.unnamed
         if holds != content(day.seen, self._site):
             day.seen_at = now
         differs = day.revision and holds != content(day.basis, self._site)
@@ -229,6 +237,8 @@ class Course:
         await self._save(CLOSED, closed_record(day.published, settings))
         self._bridge.metrics.days_closed.inc()
         log.info("day closed", revision=day.revision, cause=cause, mode=self._mode)
+        if self.unnamed:
+            log.warning("the day is empty, but resources that the policy lacks have bookings")
         await self._bridge.send(self._key, CLOSED)
 
     async def _await_plan(self) -> None:
@@ -267,10 +277,8 @@ class Course:
             return await self._abandon("the RIS has changed")
         if not left:
             return await self._accept(plan)
-        # Half of the time within which nobody is moved is slack for planning and applying.
-        notice = dt.timedelta(hours=self._settings.pin_within_hours / 2)
         for slot in left:
-            if min(slot.start, slot.booked_start or slot.start) < self._now() + notice:
+            if self._is_too_soon(min(slot.start, slot.booked_start or slot.start)):
                 return await self._abandon("a patient is due too soon to be moved")
             try:
                 verdict = await self._shared.mover.begin(day, plan, slot)
@@ -282,6 +290,10 @@ class Course:
             if verdict == "refused":
                 break
         return await self._apply(plan)
+
+    def _is_too_soon(self, start: dt.datetime) -> bool:
+        """Half of the time within which nobody is moved is slack for planning and applying."""
+        return start <= self._now() + dt.timedelta(hours=self._settings.pin_within_hours / 2)
 
     async def _abandon(self, cause: str) -> None:
         await self._look()
@@ -344,9 +356,9 @@ class Course:
         return [move for move in self.day.moves if move.verdict == "unknown"]
 
     async def _repeat_moves(self) -> None:
-        """In any mode, since the RIS may have acted. Not once the patient is due."""
+        """In any mode, since the RIS may have acted. Not once the patient is nearly due."""
         for move in self._in_flight():
-            due = min(move.start, move.target) <= self._now()
+            due = self._is_too_soon(min(move.start, move.target))
             waits = time.monotonic() < self._next_try
             if self.day.plan and self._bridge.connector.can_move and not (due or waits):
                 try:
@@ -361,6 +373,8 @@ class Course:
         no_plan_will = self.unknown_moves or day.state == "settled" or self._mode == "shadow"
         patience = 0 if no_plan_will else settings.plan_timeout_seconds
         for move in (move for move in day.moves if move.verdict == "granted" and not move.told):
+            if plans.left_untold(day, move):
+                continue  # only staff know where it went, so it stays on their list of calls
             if not plans.needs_word(day, move, self._site, self._now()):
                 move.told = True
                 await self._bridge.lease.run(days.save_move, day, move)

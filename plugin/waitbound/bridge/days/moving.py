@@ -1,6 +1,7 @@
 """Asking the RIS for one move. It is stored before it is sent, and its verdict after."""
 
 import asyncio
+import datetime as dt
 import hashlib
 
 import sqlalchemy as sa
@@ -48,7 +49,10 @@ class Mover:
                 bridge.report("moving", RisError(f"no verdict within {seconds:g} s"))
             except Exception as error:  # a site's own connector can fail in any way
                 bridge.report("moving", error)
-        if verdict not in ("granted", "refused"):
+        if isinstance(verdict, dt.datetime):
+            await self.decide(day, move, "granted", verdict)
+            verdict = "granted"
+        elif verdict not in ("granted", "refused"):
             verdict = "unknown"
         else:
             await self.decide(day, move, verdict)
@@ -56,15 +60,17 @@ class Mover:
         (log.info if verdict == "granted" else log.warning)(f"move {verdict}", move=id_)
         return verdict
 
-    async def decide(self, day: StoredDay, move: StoredMove, verdict: Verdict) -> None:
-        """Store a verdict. A granted time is one that the RIS is known to hold."""
+    async def decide(
+        self, day: StoredDay, move: StoredMove, verdict: str, instead: dt.datetime | None = None
+    ) -> None:
+        """Store a verdict. The RIS is known to hold a granted time, or the one it gave instead."""
         move.verdict = verdict
         if verdict == "granted" and day.basis and day.seen and day.plan:
             site = self._bridge.policy.for_resource(day.resource)
-            new = {
-                s.booking: {"start": s.start} for s in day.plan.slots if s.booking == move.booking
-            }
-            day.basis, day.seen = (with_times(each, new, site) for each in (day.basis, day.seen))
+            [asked] = (slot.start for slot in day.plan.slots if slot.booking == move.booking)
+            given = instead.astimezone(asked.tzinfo) if instead else asked
+            day.basis = with_times(day.basis, {move.booking: {"start": asked}}, site)
+            day.seen = with_times(day.seen, {move.booking: {"start": given}}, site)
 
         def store(connection: sa.Connection) -> None:
             days.save_move(connection, day, move)

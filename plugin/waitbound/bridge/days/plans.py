@@ -74,6 +74,13 @@ def _time_in_withdrawal(each: Withdrawn) -> dt.datetime | None:
     return each.booked_start if each.reason == "rejected" else each.told_start or each.booked_start
 
 
+def left_untold(day: StoredDay, move: StoredMove) -> bool:
+    """Whether a moved booking has left the day, while its patient still goes by the old time."""
+    bookings, heard = day.seen.bookings if day.seen else (), day.heard.get(move.booking)
+    left = any(each.id == move.booking and each.status == "moved" for each in bookings)
+    return left and heard is not None and same_minute(heard.start, move.start)
+
+
 def needs_word(day: StoredDay, move: StoredMove, site: Policy, now: dt.datetime) -> bool:
     """Whether the patient of a granted move does not know the time that the RIS holds."""
     booking, heard = active(day.seen, site).get(move.booking), day.heard.get(move.booking)

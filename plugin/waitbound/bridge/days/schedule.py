@@ -10,6 +10,7 @@ from typing import Any, NoReturn, TypeVar
 
 from structlog.contextvars import bound_contextvars
 
+from waitbound.booking.errors import InputError
 from waitbound.bridge.context import Bridge, DayKey
 from waitbound.bridge.days.calendar import due_dates
 from waitbound.bridge.days.course import CannotCloseError, Course, Shared
@@ -102,17 +103,22 @@ class Schedule:
                     await course.close_now(trust_ris=trust_ris)
                 except LeaseLostError:
                     raise
-                except CannotCloseError as error:
+                except (CannotCloseError, InputError) as error:
+                    # It may name a booking, so it is for the operator and not for the log.
                     return outcome | {"error": str(error)}
                 except Exception as error:
                     return outcome | {"error": self._bridge.report("closing", error)}
                 finally:
                     followed.woken = True
-        site, warning = self._bridge.policy.for_resource(key[1]), course.incomplete
+        site, warning = self._bridge.policy.for_resource(key[1]), None
+        if course.incomplete:
+            warning = f"bookings may be missing: {course.incomplete}"
+        elif course.unnamed:
+            warning = f"the policy lacks resources with bookings: {', '.join(course.unnamed[:10])}"
         return outcome | {
             "revision": course.day.revision,
             "bookings": len(active(course.day.published, site)),
-            "warning": warning and f"bookings may be missing: {warning}",
+            "warning": warning,
         }
 
     def _follow(self, key: DayKey) -> _Followed:

@@ -191,7 +191,7 @@ def test_a_time_that_the_server_rounds_is_granted_as_it_is(scanner, through):
     def rounding(bundle, send):
         return send(json.loads(json.dumps(bundle).replace("T08:22", "T08:20")))
 
-    assert scanner.move(through(rounding), new="08:22") == "granted"
+    assert scanner.move(through(rounding), new="08:22") == at("08:20")
     assert scanner.held()[0] == "08:20"
 
 

@@ -22,7 +22,7 @@ def listen(stack):
     """Starts a connector. Its host gains `port`, `connect`, and `send`, which expects AA."""
 
     def listen(keys=None, now=NOW, **settings):
-        port = free_port()
+        port, settings = free_port(), {"mllp_catch_up_seconds": 0} | settings
         connector = Hl7v2Connector(MllpSettings(mllp_listen=f"127.0.0.1:{port}", **settings))
         rules = policy(**{"resources": {"CT-1": {}, "CT-2": {}}} | (keys or {}))
         host = stack.enter_context(Host(connector, rules, now))

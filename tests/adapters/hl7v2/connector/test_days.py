@@ -155,3 +155,11 @@ def test_a_faulty_export_loads_nothing(listen):
             host.connector.load(as_csv([Visit("A1"), Visit("A2", resource="CT-2", status="?")]))
         )
     assert (host.feed.messages, host.feed.exported) == ({}, False)
+
+
+def test_a_patient_stays_pinned_when_the_day_of_their_other_exam_is_refused(listen):
+    host = listen()
+    host.send(siu(Visit("A1", patient="P")), siu(Visit("B1", patient="P", resource="CT-2")))
+    host.send(siu(Visit("B2", patient="Q", resource="CT-2", status="Unheard")))
+    snapshot = host.read()
+    assert ([b.pinned for b in snapshot.days[0].bookings], len(snapshot.refused)) == ([True], 1)

@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from tests.adapters.hl7v2.connector.test_days import moved_to, order
-from tests.support.connector_host import move_of
+from tests.support.connector_host import NOW, at, move_of
 from tests.support.kafka.broker import free_port
 from tests.support.kafka.waiting import until
 from tests.support.mllp import Receiver, answer, field, with_header
@@ -37,7 +37,7 @@ def nine(host, **fields):
     ("given", "verdict", "start"),
     [
         (["AA"], "granted", "09:00"),
-        (["AA", "202701120905+0100"], "granted", "09:05"),
+        (["AA", "202701120905+0100"], at("09:05"), "09:05"),
         (["AE"], "refused", "07:00"),
         (["AR"], "refused", "07:00"),
     ],
@@ -204,6 +204,33 @@ def test_a_change_by_staff_does_not_settle_a_request_that_is_under_way(with_ris)
 
     host, _ = with_ris(respond)
     assert (nine(host), host.listing()) == ("granted", AT_NINE)
+
+
+def test_a_change_by_staff_does_not_refuse_a_request_that_waits_in_a_queue(with_ris):
+    host, ris = with_ris(lambda r: [answer(r, "AA", kind="ACK")], mllp_timeout_seconds=0.4)
+    assert nine(host) == "unknown"
+    host.send(moved_to("11:00", sent="20270111175900"))
+    assert (nine(host, repeated=True), len(ris.received)) == ("unknown", 1)
+    host.send(answer(ris.received[0], "AE"))
+    assert nine(host, repeated=True) == "refused"
+
+
+def test_a_booking_is_current_only_once_the_feed_has_shown_it_again(with_ris):
+    host, _ = with_ris(lambda _: None)
+    assert not host.run(host.connector.is_current("A1", NOW))
+    host.send(siu(Visit("A2", patient="Q"), sent="20270111180500"))
+    assert not host.run(host.connector.is_current("A1", NOW))
+    host.send(siu(trigger="S14", sent="20270111180500"))
+    assert host.run(host.connector.is_current("A1", NOW))
+
+
+def test_nothing_is_read_or_moved_before_the_senders_queue_has_come_in(with_ris):
+    host, ris = with_ris(lambda request: [answer(request, "AA")], mllp_catch_up_seconds=3)
+    reading = host.start(host.connector.read(at("08:00").date(), ()))
+    moving = host.start(host.connector.move(move_of("A1", "08:00", "09:00")))
+    host.send(moved_to("11:00", sent="20270111175900"))
+    assert reading.result(60).days[0].bookings[0].start == at("11:00")
+    assert (moving.result(60), ris.received) == ("refused", [])
 
 
 def test_an_old_grant_does_not_override_staff_who_moved_the_booking_back(with_ris):

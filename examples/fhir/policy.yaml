@@ -6,6 +6,7 @@ max_wait_minutes: 15
 grid_minutes: 5
 objective: fewest_moves
 max_earlier_minutes: 0
+overlap: forbid
 when_infeasible: relax
 notify: on_accept
 exams:

@@ -14,7 +14,7 @@ from tests.support.chart import EXAMPLES, Release
 from tests.support.environment import ROOT
 from tests.support.guides import GO_LIVE, RUNBOOK, commands, rights
 from tests.support.kafka.broker import PASSWORD, USER, free_port
-from tests.support.kafka.jars import kafka_jars, tool_jars
+from tests.support.kafka.jars import write_tools
 from tests.support.kubernetes.terminal import Terminal
 
 DATE = dt.date.today() + dt.timedelta(days=30)
@@ -39,7 +39,6 @@ def checkout(kafka, tmp_path):
     site = (EXAMPLES / "strimzi.yaml").read_text()
     bridge = yaml.safe_load((EXAMPLES / "bridge-hl7v2.yaml").read_text())
     bridge["bridge"]["mllp"] |= {"port": free_port(), "send": {}}
-    tool = "org.apache.kafka.tools.consumer.group.ConsumerGroupCommand"
     for name, text in {
         "site.yaml": re.sub(r"\S+:9093", kafka.sasl_ssl, site),
         "bridge.yaml": json.dumps(bridge),
@@ -48,11 +47,9 @@ def checkout(kafka, tmp_path):
         "password": PASSWORD,
         "board-password": "synthetic-board-password\n",
         "admin.properties": "",
-        "bin/kafka-consumer-groups.sh": "#!/bin/sh\n"
-        f'exec java -cp "{kafka_jars()}/*:{tool_jars()}/*" {tool} "$@"',
     }.items():
         (folder / name).write_text(text)
-    (folder / "bin/kafka-consumer-groups.sh").chmod(0o755)
+    write_tools(folder / "bin")
     return folder
 
 

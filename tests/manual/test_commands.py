@@ -1,12 +1,14 @@
 """The manual's commands work, and print what is shown below them.
 
-Pages whose commands need a RIS or a cluster are run beside the tests of those parts.
+Pages whose commands need a cluster or a filled store are run beside the tests of those parts.
 """
 
 import re
 
 import pytest
 
+from tests.support.bridge import events
+from tests.support.kafka.jars import write_tools
 from tests.support.kafka.waiting import until
 from tests.support.manual import page, printed_by, scripts
 
@@ -57,13 +59,51 @@ def test_a_hospitals_own_adapter_is_found_once_it_is_installed(shell, tmp_path):
     assert sorted(moves) == sorted(f"MOVE {booking} {time}" for booking, time in times)
 
 
-def test_the_service_answers_the_example_day(shell, site):
-    script = "".join(scripts("service")).replace("127.0.0.1:9092", site.broker.plaintext)
-    variables = site.environment(notify_past=False)
-    process = shell(f"trap 'kill $!; wait $!' EXIT\n{script}read", **variables)
-    try:
-        until(lambda: len(site.read(site.notifications)) == 6, "the six notifications")
-    finally:
-        printed, _ = process.communicate("\n")
-    assert process.returncode == 0, printed
-    assert f"Dead letters on {site.dead_letters}: 0." in printed
+@pytest.fixture
+def on_kafka(shell, site, tmp_path):
+    """Runs a script on the test's own topics, until so many patients are told."""
+    write_tools(tmp_path / "bin")
+
+    def run(script, patients, **settings):
+        script = script.replace("127.0.0.1:9092", site.broker.plaintext).replace("=8081", "=0")
+        script = script.replace("--topic patient-notifications", f"--topic {site.notifications}")
+        variables = site.environment(notify_past=False, **settings)
+        # A file, since the logs of the servers could fill a pipe.
+        ending = "exec >printed 2>&1; trap 'kill $(jobs -p); wait' EXIT"
+        process = shell(f"{ending}\n{script}read", **variables)
+
+        def is_done():
+            return process.poll() is not None or len(site.read(site.notifications)) == patients
+
+        try:
+            until(is_done, "the notifications")
+        finally:
+            process.communicate("\n")
+        printed = (tmp_path / "printed").read_text()
+        assert process.returncode == 0, printed
+        return printed
+
+    return run
+
+
+def test_the_service_answers_the_example_day(on_kafka, site):
+    assert f"Dead letters on {site.dead_letters}: 0." in on_kafka("".join(scripts("service")), 6)
+
+
+def test_the_bridge_promises_an_exported_day(on_kafka, site, tmp_path):
+    topics, start = scripts("bridge")
+    (tmp_path / "policy.yaml").write_text(re.search(r"```yaml\n(.*?)```", page("bridge"), re.S)[1])
+    topics = topics.replace("$topic", f"{site.group}-$topic")
+    printed = on_kafka(topics + start, 2, bridge_mode="promise", folder_settle_seconds=0.1)
+    assert printed.count("Created topic") == 3
+    assert re.search(r"Closed CT-1 on \S+, revision [12], with 2 bookings", printed)
+    told = events(site, site.notifications)
+    assert sorted(each["guaranteed_max_wait_minutes"] for each in told) == [30, 36]
+
+
+def test_an_empty_fhir_server_leads_to_notifications(on_kafka, site, fhir_url):
+    script = scripts("connectors")[0].replace("http://127.0.0.1:8090/fhir", fhir_url)
+    assert on_kafka(script, 5).count("you will wait no longer than 15 minutes") >= 5
+    told = {each["booking"]: each["start"][11:16] for each in events(site, site.notifications)}
+    assert [told[name] for name in sorted(told)] == ["08:00", "08:15", "09:15", "08:45", "09:00"]
+    assert "moves from 08:30 to 09:15" in page("connectors")

@@ -21,7 +21,9 @@ def scripts(name):
 def shell_in(folder):
     """Puts the examples into a folder, and gives a function that starts a script there."""
     (folder / "examples").symlink_to(ROOT / "examples")
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    path = os.pathsep.join(
+        [str(folder / "bin"), str(Path(sys.executable).parent), os.environ["PATH"]]
+    )
 
     def start(script, **variables):
         return subprocess.Popen(

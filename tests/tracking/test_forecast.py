@@ -153,3 +153,35 @@ def test_the_regression_finds_the_quantile_despite_a_constant_sign(quantile):
     minutes = 2 * signs[:, 1] + rng.exponential(10, 4000)
     found = fit_quantile(signs, minutes, quantile, np.ones(4000))
     assert found == pytest.approx([-10 * np.log(1 - quantile), 2, 0], rel=0.07, abs=0.01)
+
+
+def on_time(*hours):
+    return [visit(t, t, arrived="07:00", started=t, finished=f"{t[:4]}9") for t in hours]
+
+
+@pytest.mark.parametrize("due", ["09:00", None])
+def test_a_start_that_was_never_reported_holds_up_nobody_once_others_overtake(learned, due):
+    others = *on_time("09:20", "09:40", "10:00"), visit("next", "10:20", arrived="10:05")
+    lost = visit("lost", due, arrived="08:55")
+    for forecaster in (PLAN, learned):
+        found, clean = (
+            forecaster.outlook(live_day(*others, *more), at("10:15")) for more in ([lost], [])
+        )
+        assert found.queue.stages["lost"] is Stage.OVERTAKEN
+        assert (found.delay, found.forecasts) == (clean.delay, clean.forecasts)
+
+
+@pytest.mark.parametrize(
+    ("others", "rooms"),
+    [
+        (on_time("09:20"), 1),
+        (on_time("09:10", "09:20", "09:30"), 2),
+        ([visit(t, started=t) for t in ("09:05", "09:25")], 1),
+        ([visit(t, "08:40", started=t) for t in ("09:05", "09:25")], 1),
+        ([visit(t, "09:30", started=t) for t in ("08:20", "08:40")], 1),
+    ],
+    ids=["one", "two rooms", "emergencies", "due earlier", "taken early"],
+)
+def test_ordinary_overtaking_leaves_a_patient_waiting(others, rooms):
+    day = live_day(visit("A", "09:00", arrived="08:15"), *others, rooms=rooms)
+    assert PLAN.outlook(day, at("09:45")).delay >= 45 * 60

@@ -103,3 +103,10 @@ def test_a_gateway_sends_each_update_once_and_only_while_the_promise_holds():
     withdrawal = example("wait-guarantee-withdrawn")
     gateway.take(withdrawal)
     assert gateway.take(third) == []
+
+
+def test_a_patient_whom_several_have_overtaken_hears_no_more():
+    lost, told = visit("A", "08:00", arrived="07:50"), {"A": (at("08:35"), 1)}
+    later = [visit(t, t, started=t) for t in ("08:30", "09:00")]
+    assert warned(lost, later[1], told=told) == ["A"]
+    assert warned(lost, *later, told=told) == warned(lost, *later) == []

@@ -11,7 +11,7 @@ _LONGEST_WAIT = 3 * HOUR
 """After this, the start has more likely gone unreported than the patient still waits."""
 _LONGEST_OVERRUN = 3 * HOUR
 _OVERTAKEN_BY = 2
-"""Without arrivals: once so many who were due later have begun, a patient has probably not come."""
+"""For each room. Once so many who were due later have begun, a patient may not be there at all."""
 
 
 class Stage(Enum):
@@ -23,6 +23,8 @@ class Stage(Enum):
     PREPARING = "preparing"
     """Here, and in the lead time before the exam."""
     WAITING = "waiting"
+    OVERTAKEN = "overtaken"
+    """Arrived, but several later patients have begun, so the start may have gone unreported."""
     IN_EXAM = "in exam"
     DONE = "done"
     NO_SHOW = "no-show"
@@ -147,8 +149,12 @@ class Queue:
         if arrived is not None:
             if now < arrived + visit.lead:
                 return Stage.PREPARING
-            lost = now > (visit.waits_from or now) + _LONGEST_WAIT
-            return Stage.UNKNOWN if lost else Stage.WAITING
+            turn = visit.waits_from or now
+            if now > turn + _LONGEST_WAIT:
+                return Stage.UNKNOWN
+            # Whoever was taken early, before this patient's turn, did not pass them over.
+            overtaken = sum(at >= turn and (other.due or 0) > turn for at, other in self.begun)
+            return Stage.OVERTAKEN if overtaken >= _OVERTAKEN_BY * self.day.rooms else Stage.WAITING
         if visit.due is None or now > visit.due + _LONGEST_WAIT:
             return Stage.UNKNOWN
         if self.reports.arrivals:

@@ -26,6 +26,7 @@ _MARKS = {
     Risk.LIKELY_TO_BREAK: Mark("▲", "Likely to break", "bad"),
     Risk.BROKEN: _BROKEN,
 }
+_OUT_OF_LINE = (Stage.OVERTAKEN, Stage.PREPARING, Stage.LATE)
 _OVER = {
     Stage.DONE: "Done",
     Stage.NO_SHOW: "No-show",
@@ -65,7 +66,7 @@ def card_of(view: ResourceView) -> Card:
     queue = view.outlook.queue
     here = [_row(view, visit) for _, visit in queue.running]
     here += [_row(view, visit, next_=i == 0) for i, visit in enumerate(queue.waiting)]
-    here += [_row(view, visit) for visit in queue.in_turn(Stage.PREPARING, Stage.LATE)]
+    here += [_row(view, visit) for visit in queue.in_turn(*_OUT_OF_LINE)]
     coming = [
         _row(view, visit, next_=i == 0 and not queue.waiting)
         for i, visit in enumerate(queue.in_turn(Stage.COMING))
@@ -90,7 +91,7 @@ def _row(view: ResourceView, visit: Visit, *, next_: bool = False) -> Row:
         far_off = outlook.queue.turn(visit) > outlook.queue.now + LOOK_AHEAD
         mark = None if far_off and risk in (Risk.ON_TIME, Risk.AT_RISK) else risk and _MARKS[risk]
     else:
-        start, note = clock(visit.started), ""
+        start, note = clock(visit.started), "still here?" if stage is Stage.OVERTAKEN else ""
         mark = None if visit.kept is None else _KEPT if visit.kept else _BROKEN
     void = "" if visit.promise is None else "None: came late"
     terms = f"by {clock(visit.deadline)}" if visit.deadline else void
@@ -119,6 +120,8 @@ def _state(view: ResourceView, visit: Visit, stage: Stage) -> str:
         return f"In exam {since(visit.started)}"
     if stage is Stage.LATE:
         return f"Late {since((visit.due or 0) - visit.lead)}"
+    if stage is Stage.OVERTAKEN:
+        return f"Overtaken, waiting {since(visit.waits_from)}"
     if stage is Stage.WAITING:
         if (visit.waits_from or 0) > now:
             return "Here early"

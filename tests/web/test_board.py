@@ -264,3 +264,16 @@ def test_a_login_that_cannot_work_stops_the_start(variables, words, monkeypatch)
         monkeypatch.setenv(f"WAITBOUND_BOARD_{name}", value)
     with pytest.raises(InputError, match=words):
         board_routes(BoardSettings.load(), board)
+
+
+def test_the_ports_root_leads_to_the_board_only_if_that_is_on(serve):
+    assert "Waiting board" in serve().ask("/", follow_redirects=True).text
+    assert serve(http_host="192.0.2.1").ask("/").status_code == 404
+
+
+def test_staff_still_see_a_patient_who_was_overtaken_but_the_display_does_not(serve):
+    site = serve()
+    later = (visit(t, t, started=t, finished=f"{t[:4]}9") for t in ("08:20", "08:40"))
+    site.view = board(visit("B-lost", "08:00", arrived="07:50"), *later)
+    assert "Overtaken, waiting 62" in site.ask().text
+    assert "Running on time" in site.ask("/display/CT-1").text

@@ -7,7 +7,7 @@ from functools import partial
 from starlette.middleware import Middleware
 from starlette.middleware.gzip import GZipMiddleware
 from starlette.requests import Request
-from starlette.responses import Response
+from starlette.responses import RedirectResponse, Response
 from starlette.routing import Route
 
 from waitbound.booking.parsing.names import folded
@@ -42,8 +42,12 @@ def board_routes(settings: BoardSettings, source: Source) -> list[Route]:
             return _unless_unchanged(request, display_page(view, days))
         return notice(404, "The policy has no resource of this name.")
 
+    async def home(_: Request) -> Response:
+        return RedirectResponse("board")  # relative, for a proxy that adds a prefix
+
     route = partial(Route, middleware=[Middleware(GZipMiddleware, compresslevel=1)])
     return [
+        *([Route("/", home)] if login.board_is_on else []),
         route("/board", board),
         Route("/board", login.submit, methods=["POST"]),
         route("/display/{resource:path}", display),

@@ -39,7 +39,8 @@ class Login:
             self._password, salt=COOKIE.encode(), n=2**14, r=8, p=1
         )
         self._failures: list[tuple[float, str]] = []
-        if not (self._password or self._header or self._on_loopback):
+        self.board_is_on = bool(self._password or self._header or self._on_loopback)
+        if not self.board_is_on:
             log.warning("board_off", cause=_OFF)
 
     def refusal(self, request: Request) -> Response | None:

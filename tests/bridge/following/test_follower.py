@@ -290,6 +290,21 @@ def test_the_board_lists_tomorrows_moves_and_whom_to_call(clinic):
     assert [move.patient for move in clinic.look().calls] == ["P-B"]
 
 
+def test_the_board_lists_the_moves_of_a_date_that_was_closed_far_ahead(clinic):
+    clinic.start("shadow").book(*((n, "09:00") for n in "XYZ"), date=DATE + 6 * DAY, mode="shadow")
+    assert [move.date for move in clinic.look().moves] == [DATE + 6 * DAY]
+
+
+def test_nobody_is_asked_to_be_here_at_a_time_that_has_passed(clinic):
+    clinic.start().book(("A", "08:50"), ("B", "09:10"))
+    clinic.report(EMERGENCY)
+    assert clinic.warn() == [("A", 1), ("B", 1)]
+    past, coming = clinic.sent
+    assert "stay nearby" in past["message"]
+    assert "still be here at 09:10" in coming["message"]
+    assert not past["arrived"]
+
+
 def live_through(clinic, past):
     for day in past:
         own = day.visits.values()

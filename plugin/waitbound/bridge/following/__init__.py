@@ -154,6 +154,9 @@ class Follower:
             for name, site in self._sites.items()
             for ahead in range(-1, max(1, site.close_days_ahead) + 1)
         }
+        first = min(today.values(), default=now.date())
+        closed = await self._database.run(days.followed, first)
+        wanted |= {date for date, name in closed if name in today and date > today[name]}
         self._dates = {
             d: self._dates.get(d) or FollowedDate(d, self._sites) for d in sorted(wanted)
         }

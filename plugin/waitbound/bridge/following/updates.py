@@ -35,6 +35,7 @@ def updates_due(view: ResourceView, day: FollowedDay, site: Policy) -> list[Wait
     for visit, forecast in warnings_due(view.outlook, view.warned):
         person = day.people[visit.id]
         if person.promised_in and visit.due and visit.promise is not None:
+            arrived = visit.arrived is not None
             update = WaitUpdate(
                 revision=person.promised_in[0],
                 plan_id=person.promised_in[1],
@@ -46,12 +47,14 @@ def updates_due(view: ResourceView, day: FollowedDay, site: Policy) -> list[Wait
                 guaranteed_max_wait_minutes=visit.promise / MINUTE,
                 expected_start=rounded(forecast.expected_start),
                 likely_by=rounded(forecast.likely_by),
-                arrived=visit.arrived is not None,
+                # For the words alone: nobody is asked to come at a time that has passed.
+                arrived=arrived or view.outlook.queue.now >= visit.due - visit.lead,
                 number=view.warned.get(visit.id, (0, 0))[1] + 1,
                 language=person.language,
                 message="to be worded",
             )
-            found.append(worded(update, site, day.zone, visit.lead / MINUTE))
+            update = worded(update, site, day.zone, visit.lead / MINUTE)
+            found.append(update.model_copy(update={"arrived": arrived}))
     return found
 
 

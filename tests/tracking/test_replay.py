@@ -100,3 +100,19 @@ def test_nine_in_ten_real_exams_begin_by_the_likely_time():
     command = ["replay", str(history), "--policy", str(policy), "--from", "2018-10-01"]
     [line] = (t for t in CliRunner().invoke(app, command).stdout.splitlines() if "F2" in t)
     assert 87 <= float(line.split()[-1].rstrip("%")) <= 93
+
+
+@pytest.mark.parametrize(
+    "first",
+    [
+        "2027-01-12 23:50,23:40,00:05",
+        "23:50,2027-01-12 23:40,00:05",
+        "23:50,23:40,2027-01-13 00:05",
+    ],
+)
+def test_clock_times_beside_a_dated_one_are_on_its_date_or_just_over_midnight(first):
+    second = "B,CT-1,2027-01-12 23:55,2027-01-13 00:10,2027-01-13 00:30\n"
+    dated = "2027-01-12 23:50,2027-01-12 23:40,2027-01-13 00:05"
+    for flags in ([], ["--json"]):
+        found, right = (run(f"{HEADER}A,CT-1,{row}\n{second}", *flags) for row in (first, dated))
+        assert (found.exit_code, found.output) == (0, right.output)

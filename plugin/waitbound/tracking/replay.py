@@ -13,7 +13,7 @@ from waitbound.booking.parsing.names import folded
 from waitbound.booking.policy import Policy
 from waitbound.history.collecting import describe
 from waitbound.history.past import LeftOut
-from waitbound.history.past.cleaning import Tally, place_of
+from waitbound.history.past.cleaning import DAY, LONGEST_BELIEVED, Tally, clock_seconds, place_of
 from waitbound.history.records import Entry, Moment, Note, Record, Unusable
 from waitbound.tracking.forecast import Forecast, Forecaster
 from waitbound.tracking.learning import Learner
@@ -152,13 +152,16 @@ class _Days:
             return "cancelled" if record.status == "cancelled" else "a no-show"
         name = record.resource or self._default
         resource = self._spellings.setdefault(name and folded(name), name)
-        site, anchor = self._site(resource), record.booked_start or record.arrived
-        if not isinstance(anchor, dt.datetime):
-            return "no date" if anchor else "no booked_start and no arrived"
+        if not (record.booked_start or record.arrived):
+            return "no booked_start and no arrived"
+        moments = record.booked_start, record.arrived, record.start, record.end
+        site = self._site(resource)
+        anchor = next((each for each in moments if isinstance(each, dt.datetime)), None)
+        if anchor is None:
+            return "no date"
         self.guessed_zone |= not (site.timezone or anchor.tzinfo)
         zone = clock.zone(site.timezone) if site.timezone else anchor.tzinfo or dt.UTC
-        moments = record.booked_start, record.arrived, record.start, record.end
-        due, arrived, started, finished = times = [_instant(each, zone) for each in moments]
+        due, arrived, started, finished = times = [_instant(m, anchor, zone) for m in moments]
         if record.id and (key := (resource, record.id, *times)) in self._seen:
             return "repeats an earlier record"
         if record.id:
@@ -187,7 +190,13 @@ class _Days:
         return None
 
 
-def _instant(moment: Moment | None, zone: dt.tzinfo) -> float | None:
-    if not isinstance(moment, dt.datetime):
+def _instant(moment: Moment | None, anchor: dt.datetime, zone: dt.tzinfo) -> float | None:
+    """A clock time is on the date of `anchor`, or just over midnight from it, as in `audit`."""
+    if moment is None:
         return None
+    if isinstance(moment, dt.time):
+        moment = dt.datetime.combine(anchor.date(), moment, moment.tzinfo or anchor.tzinfo)
+        apart = clock_seconds(moment) - clock_seconds(anchor)
+        if abs(apart) >= DAY - LONGEST_BELIEVED:
+            moment += dt.timedelta(days=-1 if apart > 0 else 1)
     return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()

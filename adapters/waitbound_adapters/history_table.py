@@ -56,6 +56,8 @@ _WORDS: dict[Status, str] = {
     "unfinished": "inprogress started",
 }
 _OUTCOMES = {word: status for status, words in _WORDS.items() for word in words.split()}
+_UNKNOWN_STATUS = "is not a known word; say what it means under the policy's statuses"
+_MOST_WORDS_NAMED = 8
 _TOTALS = ("total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt", "average")
 _MINUTES_IN_A_DAY = 24 * 60
 _TWO_PARTS = re.compile(r"(\d{1,3}):([0-5]\d)(:00)?")
@@ -115,7 +117,9 @@ class _Rows:
             except AmbiguityError as error:
                 raise error.within(row.place) from error
             except InputError as error:
-                yield Unusable(self._name, row.place, error.redacted)
+                # Unlike the reason, the place is shown only to whoever runs the command.
+                words = f"; {self._unknown_statuses}" if error.cause == _UNKNOWN_STATUS else ""
+                yield Unusable(self._name, row.place + words, error.redacted)
         if self.__dict__.get("_in_minutes_and_seconds"):
             yield Note(self._name, "Durations such as 12:30 were read as minutes and seconds.")
 
@@ -170,10 +174,23 @@ class _Rows:
         if not is_sites and fold(word) in _OUTCOMES:
             return _OUTCOMES[fold(word)]
         if meaning is None:
-            raise InputError("is not a known word; say what it means under the policy's statuses")
+            raise InputError(_UNKNOWN_STATUS)
         if meaning == "booked":  # many systems never update it; a duration shows that it took place
             return "completed"
         return "noshow" if is_sites and meaning == "skipped" else "cancelled"
+
+    @cached_property
+    def _unknown_statuses(self) -> str:
+        words: dict[str, None] = {}
+        for row in self._table.rows():
+            if "status" in row.cells and not (row.remark or row.fault):
+                try:
+                    self._status(row.cells["status"], row.cells.get("resource"))
+                except InputError:
+                    words[repr(row.cells["status"][:40])] = None
+            if len(words) > _MOST_WORDS_NAMED:
+                return f"unknown: {', '.join(list(words)[:-1])} and more"
+        return f"unknown: {', '.join(words)}"
 
     def _read_day(self, text: str) -> dt.date | str:
         if len(text) < 5:

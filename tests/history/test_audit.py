@@ -109,3 +109,9 @@ def test_for_a_fit_a_resource_needs_lengths_only_if_most_of_its_visits_have_one(
     history = read("\n".join(["day,resource,booked_start,start,end", *(f"1,{r}" for r in rows)]))
     assert (history.sizes.tolist(), left_out(history)) == ([2, 3], {"no duration": 1})
     assert minutes(history.with_lengths()) == [10, 5]
+
+
+def test_no_shows_are_counted_aloud_like_cancellations():
+    rows = "1,08:00,08:10,done\n1,08:20,,no-show\n1,08:40,,no-show\n1,09:00,,cancelled"
+    found = audited(f"day,booked_start,start,status\n{rows}")
+    assert left_out(found) == {"no-show": 2, "cancelled": 1}

@@ -162,3 +162,18 @@ def test_from_and_to_choose_days_and_keep_the_earlier_ones_apart():
         history.between("13", None)
     with pytest.raises(InputError, match="--to: must be a day"):
         history.between(None, "May")
+
+
+def test_unknown_statuses_are_named_in_the_place_and_not_in_the_reason():
+    rows = [f"1,ct,9,{word}" for word in ("done", "QX", "zz top", "QX")]
+    [found] = read("\n".join(["day,exam,duration_minutes,status", *rows])).left_out
+    assert (found.records, found.first) == (3, "h.csv: row 3; unknown: 'QX', 'zz top'")
+    assert "QX" not in found.reason
+    rows += [f"1,ct,9,Q{i}" for i in range(50)]
+    [found] = read("\n".join(["day,exam,duration_minutes,status", *rows])).left_out
+    assert found.first.endswith("'Q5' and more")
+
+
+def test_a_date_counts_once_however_many_resources_worked_on_it():
+    history = read("day,resource,exam,duration_minutes\n1,A,ct,9\n1,B,ct,9\n2,A,ct,9")
+    assert history.days_in_words() == "2 days at 2 resources"

@@ -52,12 +52,18 @@ def collect(
     rows["seconds"][lengthless & rows["came"]] = np.nan
     undated = np.array([label == UNDATED for label, _ in found.days], bool)
     one_room = _rooms(found.days, policy)[days] == 1
-    needs_name = _at_resource(rows, rows["named"]) > 0
-    needs_name |= _at_resource(rows, ~np.isnan(rows["wait"])) == 0
+    unnamed, waits = ~rows["named"] & ~lengthless, ~np.isnan(rows["wait"])
+    # Such a visit held up those who were booked, so a replay without it keeps too many promises.
+    needed = waits | (np.bincount(days, ~np.isnan(rows["booked_start"]))[days] > 0)
+    among_named = _at_resource(rows, rows["named"] & (rows["seconds"] > 0)) > 0
+    if (apart := unnamed & needed & among_named).any():
+        rows["exam"][apart] = found.exams[None]
+    needs_name = ~apart & (among_named | (_at_resource(rows, waits) == 0))
     keep = np.ones(len(rows), bool)
     for reason, bad in (
+        ("no-show", ~rows["came"] & waits_only),
         *((flaw, (rows["flaw"] == i) & ~lengthless) for flaw, i in found.flaws.items() if flaw),
-        ("no exam name", needs_name & ~rows["named"] & ~lengthless),
+        ("no exam name", unnamed & needs_name),
         ("absurdly long", too_long(rows, max_exam_minutes)),
         ("no day", undated[days] & (not undated.all())),
         ("repeats an earlier record", repeated(rows, days, one_room) & ~undated[days]),
@@ -71,6 +77,8 @@ def collect(
         raise InputError(cause, source, describe(left_out))
     if not (rows["came"] & keep).any():
         raise InputError("holds no exam that can be used", source, describe(left_out))
+    if count := int((apart & keep).sum()):
+        notes.append(f"Visits without an exam code are replayed, but give no range: {count:,}.")
     rows = rows[list(ROW.names or ())][keep].astype(ROW)
     history = _grouped(rows, days[keep], found)
     history = history if waits_only else _cut(history, per_day)

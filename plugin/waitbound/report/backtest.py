@@ -14,7 +14,7 @@ from rich.progress import track
 from rich.table import Table
 
 from waitbound.booking.phrases import counted
-from waitbound.history.backtesting import Backtest, Row
+from waitbound.history.backtesting import PACKED, Backtest, Row
 from waitbound.history.learning import Learned
 from waitbound.history.learning.site import keys_of
 from waitbound.history.replay.metrics import Score, percent
@@ -46,7 +46,7 @@ def cells(score: Score) -> list[str]:
 def extent(backtest: Backtest) -> str:
     """The days and patients that were replayed, in words."""
     history = backtest.history
-    days, patients = counted(len(history.days), "day"), counted(history.patients, "patient")
+    days, patients = history.days_in_words(), counted(history.patients, "patient")
     return f"{days}, from {history.days[0].label} to {history.days[-1].label}; {patients}"
 
 
@@ -56,11 +56,13 @@ def verdict(backtest: Backtest) -> str:
     own, padded, in_order = (
         scores[k] for k in ("policy", "padded_slots", "policy_in_booked_order")
     )
+    packed = any(row.label == PACKED for row in backtest.rows)
+    how = "Packed as tightly as it allows, in booked order" if packed else "Without reordering"
     saved = padded.idle_minutes - own.idle_minutes
     text = (
         f"The policy kept {percent(own.kept)} of promises with {own.idle_minutes:.1f} idle minutes "
         f"a day: {abs(saved):.1f} {'fewer' if saved >= 0 else 'more'} than padded slots that keep "
-        f"{percent(padded.kept)}. Without reordering, it keeps {percent(in_order.kept)} with "
+        f"{percent(padded.kept)}. {how}, it keeps {percent(in_order.kept)} with "
         f"{in_order.idle_minutes:.1f}."
     )
     if moved := int(backtest.rows[0].settings["moved"]):

@@ -104,3 +104,17 @@ def test_with_lengths_too_ranges_and_allowance_are_learned_afresh():
     assert 0 < found.policy.resources["a"].allowance_minutes < 75
     assert found.allowances[0].kept >= 0.95
     assert parse_settings(policy_text(found), Policy) == found.policy
+
+
+def test_a_limit_that_most_waits_met_is_refused_with_the_reason_and_a_remedy():
+    site = {"exams": ranges(mr=(15, 20)), "reserve_minutes": 10}
+    rows = [
+        f"A,{booked},{booked},{booked + dt.timedelta(minutes=33 if day % 24 == 12 else 5)}"
+        for day in range(48)
+        for booked in (dt.datetime(2025, 1, 1, 8 + i) + dt.timedelta(day) for i in range(8))
+    ]
+    found = learned(*rows, **site)
+    assert found.allowances[0].within_limit > 0.95
+    assert "33 minutes for all would have held with a safety margin" in found.warnings[0]
+    for words in ("recent months", "reserve and the allowance", "or raise the limit"):
+        assert words in found.warnings[0]

@@ -177,3 +177,13 @@ def test_ranges_from_roomy_bookings_still_hold_on_overbooked_days(rooms):
     outcome = replay(full, plan_in_booked_order(full, *full.ranges(), reserves))
     assert outcome.promises.max() > 30 * 60
     assert outcome.kept() > 0.985
+
+
+def test_a_resources_own_range_is_named_if_the_history_contradicts_it():
+    rows = [f"{d},{name},{exam},20" for d in range(3) for name in "ABC" for exam in ("ct", "mr")]
+    own = {"a": ranges(ct=(2, 4), mr=(15, 25)), "b": ranges(mr=(40, 50)), "C": ranges(ct=(9, 22))}
+    site = policy(resources={name: {"exams": exams} for name, exams in own.items()})
+    history = read("\n".join(["day,resource,exam,duration_minutes", *rows]), site)
+    first, second = (w for w in learn(history, site, Method()).warnings if "own ranges" in w)
+    assert ": ct (usually 20 minutes). Correct or remove them under resources.a.exams" in first
+    assert second.startswith("b has")

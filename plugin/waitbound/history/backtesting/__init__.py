@@ -20,6 +20,8 @@ from waitbound.history.replay.vectorized import as_booked, plan_in_booked_order
 from waitbound.history.target import Target, least
 
 MODEL_SECONDS = 5.0
+PACKED = "This policy, packed in booked order"
+"""Labels `policy_in_booked_order` where it gives up booked times that the planner may keep."""
 _FACTORS = np.arange(50, 1001) / 100
 
 
@@ -91,7 +93,7 @@ def backtest(
         policy = with_keys(policy, RECOMMENDED | keys_of(policy))
         learned = learn(earlier, policy, Method(options.target, pace=options.pace))
         policy, warnings = learned.policy, list(dict.fromkeys([*warnings, *learned.warnings]))
-        days = counted(len(earlier.days), "earlier day")
+        days = earlier.days_in_words("earlier day")
         warnings.append(f"No policy gives these exams a range, so one was learned from {days}.")
     policy = with_usual_hours(policy, history)
     resolved, lengths = ResolvedPolicy(history, policy), Lengths(earlier or history)
@@ -125,7 +127,7 @@ def _booked_lengths(history: History, lengths: Lengths) -> Floats:
 
 
 def _doubts(resolved: ResolvedPolicy, rejected: int, cut: int) -> Iterator[str]:
-    if unknown := int(np.isnan(resolved.ranges()[0]).sum()):
+    if unknown := int((np.isnan(resolved.ranges()[0]) & ~resolved.add_on).sum()):
         yield (
             f"The policy has no range for {counted(unknown, 'booking')}. Their booked length, or "
             "else their exam's mean, was used with the policy's length_factors."
@@ -160,7 +162,9 @@ class _Table:
         resolved = self._resolved
         reserves = resolved.reserves(resolved.policy.reserve_minutes)
         in_order = plan_in_booked_order(resolved, *self._ranges, reserves)
-        yield self.row("policy_in_booked_order", "This policy, not reordered", in_order)
+        packs = (resolved.is_booked & ~resolved.stays_as_booked).any()
+        label = PACKED if packs else "This policy, not reordered"
+        yield self.row("policy_in_booked_order", label, in_order)
         if resolved.is_booked.any():
             yield self.row("as_booked", "As booked", as_booked(resolved))
         yield self.row(

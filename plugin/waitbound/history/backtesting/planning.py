@@ -96,7 +96,7 @@ def _bookings(
             continue
         yield Booking(
             id=str(i),
-            exam=history.exams[exam],
+            exam=history.exams[exam] or None,
             category=history.categories[category],
             max_wait_minutes=None if math.isnan(limit) else limit,
             start=None if math.isnan(start) else opening + dt.timedelta(seconds=start),

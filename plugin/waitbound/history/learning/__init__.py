@@ -153,7 +153,7 @@ def _range_keys(history: History, base: Policy, setting: Setting) -> dict[str, A
     ranges = zip(history.exams, setting.shortest.tolist(), setting.longest.tolist(), strict=True)
     exams = {folded(name): (name, own) for name, own in keys_of(base).get("exams", {}).items()}
     for (name, shortest, longest), lengths in zip(ranges, history.lengths, strict=True):
-        if len(lengths):
+        if name and len(lengths):
             spelled = exams.get(folded(name), (name,))[0]
             own = {"shortest_minutes": shortest, "longest_minutes": longest}
             exams[folded(name)] = (spelled, own)

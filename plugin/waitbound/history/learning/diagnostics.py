@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from waitbound.booking.parsing.names import as_spelled_in
 from waitbound.booking.phrases import counted
 from waitbound.booking.policy import Policy
@@ -13,6 +15,7 @@ from waitbound.history.past import History
 from waitbound.history.past.cleaning import UNNAMED_EXAM
 from waitbound.history.past.lengths import RARE
 from waitbound.history.replay.metrics import Score, percent
+from waitbound.history.replay.resolved_policy import ResolvedPolicy
 from waitbound.history.target import Target
 
 _ENOUGH_DAYS = 20
@@ -40,6 +43,7 @@ def about_ranges(history: History, policy: Policy, target: Target, evidence: Evi
     """The reasons to doubt learned ranges, as sentences."""
     return [
         *_about_the_data(history, target),
+        *_about_own_ranges(history, policy),
         *_about_the_rate(target, evidence),
         *_about_the_policy(history, policy, evidence),
     ]
@@ -51,17 +55,23 @@ def about_allowances(found: Sequence[Allowance], policy: Policy, target: Target)
     for each in found:
         site, at = policy.for_resource(each.resource), f" at {each.resource}" * bool(each.resource)
         if each.within_limit < target.keep_rate or each.beyond_moves:
-            outcome = f"Plans promise {each.mean_promise_minutes:.0f} on average."
+            outcome = (
+                f"Plans promise {each.mean_promise_minutes:.0f} on average. Accept that, or raise "
+                "the limit, or lower --keep-rate."
+            )
             if site.when_infeasible == "reject":
                 outcome = (
                     f"{'Every day with that limit' if each.beyond_moves else 'Many a day'} will be "
                     "rejected: raise max_wait_minutes, or set when_infeasible to relax."
                 )
+            but = ", but the reserve and the allowance add up to more than that limit"
+            margin = " with a safety margin (--margin)" * (each.assured and target.margin > 0)
             yield (
                 f"A wait of {each.limit_minutes:g} minutes cannot be promised for {wanted} of "
-                f"patients{at}. Of recent punctual ones, {percent(each.within_limit)} waited "
-                f"within their limit; {each.flat_promise_minutes} minutes for all would have "
-                f"held. {outcome}"
+                f"patients{at}. With recent months counting most, {percent(each.within_limit)} of "
+                "punctual ones waited within their limit"
+                f"{but * (each.within_limit >= target.keep_rate)}. "
+                f"{each.flat_promise_minutes} minutes for all would have held{margin}. {outcome}"
             )
         if not each.assured:
             yield (
@@ -94,13 +104,37 @@ def _about_the_data(history: History, target: Target) -> Iterator[str]:
     if history.patients < needed or len(history.days) < _ENOUGH_DAYS:
         yield (
             f"The history is too thin to trust: {counted(history.patients, 'exam')} on "
-            f"{counted(len(history.days), 'day')}. A keep rate of {percent(target.keep_rate)} "
+            f"{history.days_in_words()}. A keep rate of {percent(target.keep_rate)} "
             f"takes at least {needed:,} exams on {_ENOUGH_DAYS} days to measure."
         )
     if UNNAMED_EXAM in history.exams and len(history.lengths[history.exams.index(UNNAMED_EXAM)]):
         yield f"Exams without a code are learned as {UNNAMED_EXAM}. Bookings must give that code."
-    if rare := sum(0 < len(lengths) < RARE for lengths in history.lengths):
+    named = (own for name, own in zip(history.exams, history.lengths, strict=True) if name)
+    if rare := sum(0 < len(lengths) < RARE for lengths in named):
         yield f"Rare exams, with under {RARE} records, borrow their range from the pool: {rare}."
+
+
+def _about_own_ranges(history: History, policy: Policy) -> Iterator[str]:
+    """A resource's own ranges are not learned, and override those that are."""
+    if not any(own.exams for own in policy.resources.values()):
+        return
+    rows = history.rows
+    shortest, longest = ResolvedPolicy(history, policy).ranges(own_only=True)
+    own = rows["came"] & ~np.isnan(longest)
+    for name in sorted({day.resource for day in history.days if day.resource}):
+        here = own & np.array([day.resource == name for day in history.days])[history.day_of]
+        wrong = []
+        for exam in np.unique(rows["exam"][here]).tolist():
+            its = here & (rows["exam"] == exam)
+            took = rows["seconds"][its]
+            if max((took < shortest[its]).mean(), (took > longest[its]).mean()) > 0.5:
+                wrong.append(f"{history.exams[exam]} (usually {np.median(took) / 60:.0f} minutes)")
+        if wrong:
+            yield (
+                f"{name} has its own ranges, which override the learned ones, but most of these "
+                f"exams fell outside them: {', '.join(wrong)}. Correct or remove them under "
+                f"resources.{as_spelled_in(policy.resources, name)}.exams, and learn again."
+            )
 
 
 def _about_the_rate(target: Target, evidence: Evidence) -> Iterator[str]:

@@ -78,17 +78,15 @@ def _replays(learned: Learned) -> Iterator[str]:
             f"of {evidence.standard_error:.2%}."
         )
     yield _comment(
-        f"Learned from {counted(history.patients, 'exam')} on "
-        f"{counted(len(history.days), 'day')}. {aim}"
+        f"Learned from {counted(history.patients, 'exam')} on {history.days_in_words()}. {aim}"
     )
     yield "#"
     yield f"# {'Replayed on':<44}{'kept':>8}{'last third of day':>20}{'idle minutes a day':>21}"
-    yield _row(counted(evidence.fitted.days, "fitted day"), evidence.fitted)
+    yield _row("the fitted days", evidence.fitted)
     if evidence.in_booked_order:
         yield _row("the same, without reordering", evidence.in_booked_order)
     if evidence.held_out:
-        days = counted(evidence.held_out.days, "later day")
-        yield _row(f"{days}, left out of a trial fit", evidence.held_out)
+        yield _row("later days, left out of a trial fit", evidence.held_out)
     if len(evidence.fitted.by_limit) > 1:
         for group in evidence.fitted.by_limit:
             label = f"{group.patients:,} patients promised {group.max_wait_minutes:g} minutes"
@@ -185,7 +183,7 @@ def _exams(learned: Learned, keys: dict[str, Any]) -> Iterator[str]:
         )
     else:
         yield _comment(f"Percentiles {lower:g} and {upper:g} of past lengths{rounding}.")
-    yield "exams:"
+    yield "exams:" if keys["exams"] else "exams: {}"
     counts = {
         folded(name): len(lengths)
         for name, lengths in zip(history.exams, history.lengths, strict=True)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from waitbound.booking.errors import InputError
+from waitbound.booking.phrases import counted
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -59,6 +60,7 @@ class History:
     sizes: Ints
     """The number of rows in each day."""
     exams: tuple[str, ...]
+    """An empty code stands for the visits that lack one where others have one."""
     categories: tuple[str | None, ...] = (None,)
     in_utc: bool = False
     """The times are in UTC for want of a zone, so they do not tell the local hours."""
@@ -101,6 +103,11 @@ class History:
     def patients(self) -> int:
         """The number who came."""
         return int(self.rows["came"].sum())
+
+    def days_in_words(self, noun: str = "day") -> str:
+        """The number of dates, and of resources if there are several."""
+        dates, resources = {day.label for day in self.days}, {day.resource for day in self.days}
+        return counted(len(dates), noun) + f" at {len(resources)} resources" * (len(resources) > 1)
 
     @cached_property
     def owed(self) -> Flags:

@@ -22,12 +22,15 @@ class Lengths:
         self._own = history.lengths
         self.counts = np.array([len(own) for own in self._own])
         logs = [np.log(own) for own in self._own]
-        overall = np.concatenate(logs).mean()
-        sums = np.array([each.sum() for each in logs])
-        residuals = [_residuals(each) for each in logs if len(each) > 1]
-        pool = np.concatenate(residuals or [each - overall for each in logs])
-        # The more that exams differ from each other, the less the pool says about one of them.
         seen = self.counts > 0
+        if (named := seen & np.array([bool(name) for name in history.exams])).any():
+            seen = named  # visits without a code are a mix of exams, and would widen the pool
+        pooled = [logs[i] for i in np.flatnonzero(seen)]
+        overall = np.concatenate(pooled).mean()
+        sums = np.array([each.sum() for each in logs])
+        residuals = [_residuals(each) for each in pooled if len(each) > 1]
+        pool = np.concatenate(residuals or [each - overall for each in pooled])
+        # The more that exams differ from each other, the less the pool says about one of them.
         between = np.mean((sums[seen] / self.counts[seen] - overall) ** 2)
         prior = np.clip(pool.var() / max(between, 1e-9), 0.01, 2)
         self._levels = np.exp((sums + prior * overall) / (self.counts + prior))

@@ -124,7 +124,9 @@ class BookedFigures(Message):
     worst_case_overtime_minutes: Figure
     """How far the day could run past closing."""
     broken_promises: Count
-    """The number of patients who could wait longer than their limit."""
+    """The number of patients who could wait longer than their limit, even with no reserve."""
+    over_limit: tuple[str, ...] | None = None
+    """The bookings that could not be promised their limit, with the reserve and the allowance."""
 
 
 class Withdrawn(Message):

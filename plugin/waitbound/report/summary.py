@@ -57,7 +57,7 @@ def figures(plan: Plan) -> list[Figure]:
     booked = plan.booked
     labels = ("Patients over their limit", "Longest wait", "Worst-case overtime", "Worst-case cost")
     before = booked and (
-        booked.broken_promises,
+        booked.broken_promises if booked.over_limit is None else len(booked.over_limit),
         booked.worst_case_wait_minutes,
         booked.worst_case_overtime_minutes,
         booked.worst_case_cost,
@@ -134,9 +134,11 @@ def to_do(plan: Plan) -> list[str]:
     return lines
 
 
-def over_limit(slot: Slot, wait: float | None) -> bool:
-    """Whether a wait is above the patient's limit, as it was before any relaxing."""
-    asked = slot.requested_max_wait_minutes
+def over_limit(plan: Plan, slot: Slot) -> bool:
+    """Whether the booked times pass the patient's limit, as it was before any relaxing."""
+    if plan.booked and plan.booked.over_limit is not None:
+        return slot.booking in plan.booked.over_limit
+    wait, asked = slot.booked_worst_case_wait_minutes, slot.requested_max_wait_minutes
     return (wait or 0) > (slot.guaranteed_max_wait_minutes if asked is None else asked)
 
 

@@ -448,6 +448,8 @@ components:
               worst_case_wait_minutes: 25
               worst_case_overtime_minutes: 9
               broken_promises: 1
+              over_limit:
+              - A2
             relaxed: false
             cut_by_clock: false
             skipped: []

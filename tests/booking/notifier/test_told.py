@@ -47,11 +47,12 @@ def test_a_new_time_or_promise_is_told_and_counts_from_what_was_heard():
 
 def test_moves_count_from_the_time_that_was_told():
     crowd = booking("X", "09:20", (30, 30), pinned=True, max_wait_minutes=0)
-    moved = booking("A", "09:30", (30, 30), max_wait_minutes=0)
+    moved = booking("A", "09:20", (30, 30), max_wait_minutes=0)
     keys = {"max_move_minutes": 20, "objective": "fewest_moves"}
-    assert times(planned(day(crowd, moved), **keys))["A"] == "09:50"
+    assert times(planned(day(crowd, moved | {"start": "09:30"}), **keys))["A"] == "09:50"
+    assert planned(day(crowd, moved), **keys).rejected
     plan = planned(day(crowd, moved | {"told": {"start": "09:00"}}), **keys)
-    assert (times(plan)["A"], slot_of(plan, "A").moved_minutes) == ("08:50", -40)
+    assert (times(plan)["A"], slot_of(plan, "A").moved_minutes) == ("08:50", -30)
 
 
 def test_with_told_complete_only_promises_are_withdrawn():

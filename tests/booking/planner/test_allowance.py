@@ -5,6 +5,7 @@ import pytest
 from tests.support.days import booking, day, planned, policy, times, warned
 from waitbound.booking.notifier import notifications_for
 from waitbound.report.html import plans_page
+from waitbound.report.summary import figures
 
 RELAX = {"objective": "fewest_moves", "max_earlier_minutes": 0, "when_infeasible": "relax"}
 # As booked, B can wait 20 minutes and C 40.
@@ -76,3 +77,30 @@ def test_patients_are_told_that_a_fitted_promise_can_break_and_staff_see_why(lan
     (told,) = notifications_for(plan, policy(**keys))
     assert told.message.endswith(words)
     assert "Allowance" in plans_page([plan])
+
+
+@pytest.mark.parametrize("keys", [{}, RELAX])
+def test_take_off_names_a_limit_below_the_allowance_with_the_overload(keys):
+    crowd = (booking(name, "10:00", (15, 15), pinned=True) for name in "ABC")
+    child = booking("K", "08:00", max_wait_minutes=5)
+    child_first, other = planned(day(child, *crowd), allowance_minutes=6, **keys).take_off
+    assert (child_first, other in "ABC") == ("K", True)
+
+
+@pytest.mark.parametrize("keys", [{}, RELAX])
+def test_an_exact_fit_with_the_reserve_leaves_a_worst_case_of_nothing(keys):
+    plan = planned(TIGHT, allowance_minutes=18, reserve_minutes=12, **keys)
+    assert {(s.worst_case_wait_minutes, s.guaranteed_max_wait_minutes) for s in plan.slots} == {
+        (0, 30)
+    }
+
+
+@pytest.mark.parametrize(("allowance", "reserve", "over"), [(0, 15, 2), (4, 3, 1), (9, 25, 3)])
+def test_a_day_that_stays_as_booked_has_as_many_over_their_limit_as_booked(
+    allowance, reserve, over
+):
+    plan = planned(
+        TIGHT, allowance_minutes=allowance, reserve_minutes=reserve, max_moves=0, **RELAX
+    )
+    assert figures(plan)[0][1:] == (str(over), "of 3", f"as booked: {over}")
+    assert warned(plan, "With the reserve of 25 minutes, the allowance of 9") == (over == 3)

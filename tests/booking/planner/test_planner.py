@@ -235,6 +235,7 @@ def test_the_booked_times_are_judged_as_the_plan_is():
         "worst_case_wait_minutes": 40,
         "worst_case_overtime_minutes": 10,
         "broken_promises": 1,
+        "over_limit": (plan.slots[-1].booking,),
     }
     assert max(slot.worst_case_wait_minutes for slot in plan.slots) <= 30
     assert plan.slots[-1].booked_worst_case_wait_minutes == 40

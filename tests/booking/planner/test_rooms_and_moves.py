@@ -182,3 +182,18 @@ def test_a_patient_on_two_scanners_is_not_moved(tmp_path):
     lines = CliRunner().invoke(app, arguments, json.dumps(days)).stdout.splitlines()
     starts = [slot["start"][11:16] for line in lines for slot in json.loads(line)["slots"]]
     assert starts == ["09:02", "10:02", "11:00"]
+
+
+def test_a_patient_is_never_planned_into_two_rooms():
+    own = at("10:00", "10:20", takes=(10, 32), minutes=15, patient="P")
+    plan = planned(day(*own), rooms=2, max_wait_minutes=5)
+    later = slot_of(plan, "A2")
+    assert (later.follows, later.guaranteed_max_wait_minutes, plan.moves) == ("A1", 12, ())
+
+
+def test_an_exam_that_waits_for_a_room_delays_the_same_patients_next():
+    ahead = (booking(name, "09:55", (30, 30), pinned=True) for name in "XY")
+    own = at("10:00", "10:30", takes=(20, 20), patient="P")
+    plan = planned(day(*ahead, *own), rooms=2)
+    assert slot_of(plan, "A2").worst_case_wait_minutes >= 15
+    assert slot_of(planned(day(*own), rooms=2), "A2").follows is None

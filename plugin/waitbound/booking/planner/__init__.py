@@ -23,9 +23,10 @@ from waitbound.booking.planner.slots import (
     slots_and_breaks,
 )
 from waitbound.booking.planner.solving import Budget, SolvedDay, solve_day
+from waitbound.booking.planner.visits import Visit
 from waitbound.booking.planner.withdrawals import withdrawals
 from waitbound.booking.policy import Policy
-from waitbound.model import Result, worst_overtime
+from waitbound.model import Result, Schedule, worst_overtime, worst_waits
 from waitbound.solvers.timing import is_valid
 
 
@@ -98,19 +99,40 @@ def plan_day(
 
 
 def _settle(problem: Problem, policy: Policy, budget: Budget) -> tuple[Problem, SolvedDay]:
-    """Place the day, and again with any break after closing that its overtime can run into."""
+    """Place the day, and again if overtime reaches a break, or a patient would be in two rooms."""
     if problem.unplaceable or _refuses_allowance(problem):
         return problem, SolvedDay(problem.instance, Result(status="infeasible", method="rule"))
     solved = solve_day(problem, budget, 0.8)
-    while problem.late_breaks and solved.result.has_schedule:
-        ends = problem.hours.closes + worst_overtime(problem.instance, solved.schedule)
-        if ends <= problem.late_breaks[0].start:
+    ends = 0
+    while solved.result.has_schedule:
+        joined, late = _in_two_rooms(problem, solved.schedule), problem.late_breaks
+        if late:
+            overtime = worst_overtime(problem.instance, solved.schedule)
+            ends = max(ends, problem.hours.closes + overtime)
+        if not joined and not (late and ends > late[0].start):
             break
-        problem = build_problem(problem.day, policy, runs_until=ends)
+        problem = build_problem(
+            problem.day, policy, runs_until=ends, joined=problem.joined | joined
+        )
         solved = solve_day(problem, budget, 0.3)
     if solved.result.has_schedule and problem.rules is None:
         solved = clear_of_breaks(problem, solved, budget)
     return problem, solved
+
+
+def _in_two_rooms(problem: Problem, schedule: Schedule) -> set[str]:
+    """The bookings that would begin while the same patient's exam before is still running."""
+    if problem.site.rooms == 1:
+        return set()
+    found, free = set(), dict[str, int]()
+    waits = worst_waits(problem.instance, schedule)
+    for index, at, wait in zip(schedule.order, schedule.times, waits, strict=True):
+        job = problem.jobs[index]
+        if isinstance(job, Visit) and job.booking.patient and job.booked is not None:
+            if at + wait < free.get(job.booking.patient, 0):
+                found.add(job.booking.id)
+            free[job.booking.patient] = at + wait + job.longest
+    return found - problem.joined
 
 
 def _refuses_allowance(problem: Problem) -> bool:

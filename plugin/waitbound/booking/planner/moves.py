@@ -71,7 +71,7 @@ def _out_of_bounds(problem: Problem, visit: Visit, index: int, booked: int) -> s
 
 
 def _longer_wait(problem: Problem, schedule: Schedule, index: int, booked: int) -> str | None:
-    instance, spell = problem.instance, problem.hours.spell
+    instance, spell = problem.strict, problem.hours.spell
     now = dict(zip(schedule.order, worst_waits(instance, schedule), strict=True))
 
     def worst_harm(other: Schedule) -> tuple[int, int, int]:

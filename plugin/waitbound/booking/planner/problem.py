@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from waitbound.booking.day import Day
@@ -16,6 +17,7 @@ from waitbound.booking.policy.pace import pace_factor
 from waitbound.model import Instance, NoShows, Patient, idle_costs
 from waitbound.model.instance import MAX_TIME
 from waitbound.solvers.rooms.move_rules import Booked, MoveRules, pinned_at
+from waitbound.solvers.rooms.remedies import with_limits
 
 _DAY_OVERRIDES = sorted(
     (Day.model_fields.keys() & ResourcePolicy.model_fields.keys())
@@ -60,6 +62,20 @@ class Problem:
     """Breaks after closing that are left out, since they would count as overtime."""
     inactive: tuple[ListedBooking, ...]
     warnings: tuple[str, ...]
+    joined: frozenset[str] = frozenset()
+    """The bookings that are part of their patient's visit before, though they do not touch it."""
+
+    @cached_property
+    def promised(self) -> dict[int, int]:
+        """By index: how much longer than its limit a job may wait and keep its promises."""
+        waits = ((visit.promised_wait, visit.planned_wait) for visit in self.visits)
+        return {i: made - limit for i, (made, limit) in enumerate(waits) if made is not None}
+
+    @cached_property
+    def strict(self) -> Instance:
+        """The instance that keeps both the limits and the promises that were made."""
+        extras = [min(0, self.promised.get(index, 0)) for index in range(len(self.jobs))]
+        return with_limits(self.instance, extras) if any(extras) else self.instance
 
     @property
     def over_limit(self) -> list[Visit]:
@@ -72,7 +88,9 @@ class Problem:
         return [job for job in self.jobs if isinstance(job, Visit)]
 
 
-def build_problem(day: Day, policy: Policy, *, runs_until: int = 0) -> Problem:
+def build_problem(
+    day: Day, policy: Policy, *, runs_until: int = 0, joined: frozenset[str] = frozenset()
+) -> Problem:
     """The problem that a day poses. Raises `InputError` if the day cannot be understood.
 
     Breaks after closing time count only if they start before the instant `runs_until`.
@@ -85,7 +103,7 @@ def build_problem(day: Day, policy: Policy, *, runs_until: int = 0) -> Problem:
     last = day.latest_start or site.latest_start
     latest_start = hours.site_time(last, "latest_start") if last else None
     maker = Visits(hours, site, latest_start, pace_factor(site.pace, len(active)))
-    visits = maker.visits(active)
+    visits = maker.visits(active, joined)
     origin = min([hours.opens, *map(_first_time, visits)])
     pauses = _pauses(day, site, hours, origin)
     late = tuple(pause for pause in pauses if pause.start >= max(hours.closes, runs_until))
@@ -129,6 +147,7 @@ def build_problem(day: Day, policy: Policy, *, runs_until: int = 0) -> Problem:
         late,
         (*inactive,),
         (*warnings,),
+        joined,
     )
 
 

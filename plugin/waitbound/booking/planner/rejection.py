@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from waitbound.booking.phrases import counted, listed
 from waitbound.booking.planner.problem import BreakInterval, Job, Problem, build_problem
+from waitbound.booking.planner.slots import PROMISED_STAY
 from waitbound.booking.planner.solving import Budget, lengthened
 from waitbound.booking.planner.visits import Visit
 from waitbound.booking.policy import Policy
@@ -62,6 +63,8 @@ def no_schedule_fits(problem: Problem, budget: Budget, *, proven: bool) -> Rejec
     elif jobs:
         who = listed([_described(problem, job) for job in jobs])
         sentences.append(f"These cannot all be served in time: {who}.")
+    if any(visit.booking.is_promised for visit in visits):
+        sentences.append(PROMISED_STAY)
     sentences.append(
         f"It would help to {', or to '.join(_remedies(problem.site, jobs, proven=proven))}."
     )
@@ -73,12 +76,16 @@ def no_schedule_fits(problem: Problem, budget: Budget, *, proven: bool) -> Rejec
 def take_off(problem: Problem, policy: Policy, budget: Budget) -> tuple[str, ...]:
     """A few bookings without which every limit can be kept, if there are such."""
     day, taken = problem.day, list[str]()
-    if any(visit.beyond_moves for visit in problem.visits):
-        return ()  # a lighter day would not keep those limits either
+    beyond = sum(visit.beyond_moves for visit in problem.visits)
+    if 2 * beyond > len(problem.visits):
+        return ()  # the limits are at fault, and not a few bookings
+    if beyond:
+        day = day.model_copy(update={"when_infeasible": "reject"})  # no limit is then waived
+        problem = build_problem(day, policy, joined=problem.joined)
     with budget.step(0.1) as seconds:
         deadline = Deadline(seconds)
         while True:
-            visits = list(problem.unplaceable)
+            hopeless = visits = list(problem.unplaceable) or problem.over_limit
             if not visits:
                 removable = range(len(problem.visits))
                 found = removals(
@@ -87,10 +94,11 @@ def take_off(problem: Problem, policy: Policy, budget: Budget) -> tuple[str, ...
                 visits = [problem.visits[index] for index in found or ()]
             taken += _ids(visits)
             # A lighter day can have a slower pace, so it is judged afresh.
-            if not visits or not (problem.unplaceable or problem.site.pace):
+            if not visits or not (hopeless or problem.site.pace):
                 return tuple(taken)
             rest = tuple(booking for booking in day.bookings if booking.id not in taken)
-            problem = build_problem(day.model_copy(update={"bookings": rest}), policy)
+            lighter = day.model_copy(update={"bookings": rest})
+            problem = build_problem(lighter, policy, joined=problem.joined)
 
 
 def _ids(visits: Iterable[Visit]) -> tuple[str, ...]:
@@ -160,7 +168,7 @@ def _remedies(site: Policy, jobs: list[Job], *, proven: bool) -> list[str]:
 def _what_relaxing_gives(problem: Problem, budget: Budget) -> list[str]:
     relaxed = lengthened(problem, budget)
     longer = []
-    for job, new in zip(problem.jobs, relaxed.patients if relaxed else (), strict=False):
+    for job, new in zip(problem.jobs, relaxed.instance.patients if relaxed else (), strict=False):
         if isinstance(job, BreakInterval) and new.max_wait > job.slip:
             name, wait = f"the break at {problem.hours.spell(job.start)}", new.max_wait
         elif isinstance(job, Visit) and new.max_wait > job.planned_wait:

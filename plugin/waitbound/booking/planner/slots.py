@@ -12,9 +12,11 @@ from waitbound.booking.planner.breaks import in_breaks
 from waitbound.booking.planner.moves import move_reason
 from waitbound.booking.planner.problem import BreakInterval, Problem
 from waitbound.booking.planner.solving import SolvedDay, order_matters
-from waitbound.booking.planner.visits import Exam, Visit, seconds_up
+from waitbound.booking.planner.visits import Exam, Visit, seconds_down, seconds_up
 from waitbound.model import Schedule, earliest_starts, worst_cost, worst_overtime, worst_waits
 from waitbound.model.rooms import room_numbers
+
+PROMISED_STAY = "Patients who were already told a promise were not moved."
 
 
 def in_minutes(seconds: float) -> float:
@@ -49,6 +51,12 @@ def as_booked(problem: Problem, planned_order: Sequence[int] = ()) -> AsBooked:
         worst_case_wait_minutes=in_minutes(max(waits[i] for i, _ in visits)),
         worst_case_overtime_minutes=in_minutes(worst_overtime(problem.instance, schedule)),
         broken_promises=sum(waits[i] > visit.spare + visit.reserve for i, visit in visits),
+        over_limit=tuple(
+            exam.alone.booking.id
+            for i, visit in visits
+            for exam in visit.parts
+            if min(waits[i], max(0, waits[i] + exam.ahead[1] - exam.offset)) > visit.spare
+        ),
     )
     return AsBooked(figures, waits)
 
@@ -110,7 +118,11 @@ def _slot_fields(
         return max(0, wait + ahead - exam.offset)
 
     worst = own(timing.worst)
-    longer = worst > visit.spare
+    longer, made = worst > visit.spare, exam.alone.promise
+    promise = math.ceil((worst + visit.margin) / 60) if longer else limit
+    # A longer promise that still holds is not worth a new message.
+    if made and (longer or not first) and seconds_down(made) >= worst + visit.margin:
+        promise = max(made, limit)
     return {
         "booking": booking.id,
         "patient": booking.patient,
@@ -120,7 +132,7 @@ def _slot_fields(
         "lead_minutes": lead // 60 or None,
         "told_start": None if told is None else local(told - lead),
         "told_max_wait_minutes": booking.told and booking.told.max_wait_minutes,
-        "guaranteed_max_wait_minutes": math.ceil((worst + visit.margin) / 60) if longer else limit,
+        "guaranteed_max_wait_minutes": promise,
         "worst_case_wait_minutes": min(in_minutes(worst), math.inf if longer else limit),
         "best_case_wait_minutes": in_minutes(own(timing.best, exam.ahead[0])),
         "booked_worst_case_wait_minutes": (
@@ -153,7 +165,9 @@ def schedule_warnings(problem: Problem, solved: SolvedDay, slots: list[Slot]) ->
     schedule = solved.schedule
     jobs = [problem.jobs[index] for index in schedule.order]
     names = [job.booking.id if isinstance(job, Visit) else "the break" for job in jobs]
-    allowance = counted(problem.site.allowance_minutes, "minute")
+    allowance, reserve = problem.site.allowance_minutes, problem.site.reserve_minutes
+    margin = f"With the reserve of {counted(reserve, 'minute')}, the" if reserve else "The"
+    margin += f" allowance of {counted(allowance, 'minute')}"
     beyond = {name for visit in problem.visits if visit.beyond_moves for name in visit.ids}
     longer = {
         slot.booking: f"{slot.booking} ({counted(slot.guaranteed_max_wait_minutes, 'minute')})"
@@ -177,7 +191,7 @@ def schedule_warnings(problem: Problem, solved: SolvedDay, slots: list[Slot]) ->
         "No plan was found that keeps every limit, so these promises are longer": [
             text for booking, text in longer.items() if booking not in beyond
         ],
-        f"The allowance of {allowance} leaves no room in the limit, so these promises are longer": [
+        f"{margin} leaves no room in the limit, so these promises are longer": [
             text for booking, text in longer.items() if booking in beyond
         ],
         "Slots trimmed to a minute, which still overlap since the next starts with them": [
@@ -187,6 +201,9 @@ def schedule_warnings(problem: Problem, solved: SolvedDay, slots: list[Slot]) ->
         ],
     }
     warnings = [f"{note}: {listed(who)}." for note, who in notes.items() if who]
+    held = problem.site.max_moves != 0 and any(v.booking.is_promised for v in problem.visits)
+    if held and longer.keys() - beyond:
+        warnings.append(PROMISED_STAY)
     for job, wait in zip(jobs, worst_waits(problem.instance, schedule), strict=True):
         if isinstance(job, BreakInterval) and wait > job.slip:
             late = counted(wait / 60, "minute")

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from waitbound.booking.planner.problem import BreakInterval, Problem
 from waitbound.model import Instance, Result, Schedule
 from waitbound.solvers import lengthen_limits, solve
 from waitbound.solvers.deadline import Deadline
 from waitbound.solvers.rescheduling import reschedule
-from waitbound.solvers.rooms.move_rules import MoveRules
 from waitbound.solvers.rooms.remedies import gentlest_schedule, overruns, with_limits
 from waitbound.solvers.timing import is_valid
 
@@ -56,65 +56,59 @@ class SolvedDay:
 
 def solve_day(problem: Problem, budget: Budget, share: float) -> SolvedDay:
     """The best schedule that was found, with longer limits if need be and the policy allows."""
-    if problem.rules is not None:
-        return _solve_by_rules(problem, problem.rules, budget, share)
-    solved = attempt(problem, problem.instance, budget, share)
-    if not solved.result.has_schedule and problem.site.when_infeasible == "relax":
-        longer = lengthened(problem, budget)
-        if longer is not None:
-            second = attempt(problem, longer, budget, 0.4)
-            solved = second if second.result.has_schedule else solved
-    return solved
+    by_rules = problem.rules is not None
+    share *= 0.6 if by_rules else 1
+    solved = attempt(problem, problem.strict, budget, share)
+    if solved.result.has_schedule:
+        return solved
+    if problem.site.when_infeasible != "relax":
+        same = problem.strict is problem.instance
+        return solved if same else attempt(problem, problem.instance, budget, share / 2)
+    if (longer := lengthened(problem, budget)) is None:
+        return solved
+    second = attempt(problem, longer.instance, budget, 0.1 if by_rules else 0.4, longer.start)
+    return second if second.result.has_schedule else solved
 
 
-def _solve_by_rules(problem: Problem, rules: MoveRules, budget: Budget, share: float) -> SolvedDay:
-    def run(instance: Instance, share: float, start: Schedule | None = None) -> SolvedDay:
-        tolerance = 60 * problem.site.cost_tolerance_minutes
-        seconds = budget.take(share)
-        result = reschedule(
-            instance, rules, time_limit=seconds, cost_tolerance=tolerance, start=start
-        )
-        budget.cut |= result.cut_by_clock
-        solved = SolvedDay(instance, result)
-        return replace(solved, instance=rules.pinned(instance, solved.schedule))
+class Lengthened(NamedTuple):
+    """An instance with limits just long enough, and a schedule for it if one is at hand."""
 
-    solved = run(problem.instance, share * 0.6)
-    relax = not solved.result.has_schedule and problem.site.when_infeasible == "relax"
-    if relax and (start := _gentlest(problem, rules, budget)):
-        return run(with_limits(problem.instance, overruns(problem.instance, start)), 0.1, start)
-    return solved
+    instance: Instance
+    start: Schedule | None = None
 
 
-def _gentlest(problem: Problem, rules: MoveRules, budget: Budget) -> Schedule | None:
-    for keep in _kept_in_turn(problem):
-        with budget.step(0.15) as seconds:
-            found = gentlest_schedule(problem.instance, rules, Deadline(seconds), keep)
-        if found is not None:
+def lengthened(problem: Problem, budget: Budget) -> Lengthened | None:
+    """Longer limits: first for new bookings, then for promises made, and only then for breaks."""
+    everyone, promised = range(len(problem.jobs)), problem.promised
+    breaks = [i for i in everyone if isinstance(problem.jobs[i], BreakInterval)]
+    as_made = with_limits(problem.instance, [promised.get(i, 0) for i in everyone])
+    endless = sum(patient.longest for patient in as_made.patients)
+    for keep in [breaks, []] if breaks else [[]]:
+        kept = [*keep, *promised]
+        free = with_limits(as_made, [endless * bool(promised and i not in kept) for i in everyone])
+        if (found := _lengthen(problem, free, keep, budget)) is None:
+            continue
+        if not promised or len(kept) == len(everyone):
             return found
+        pairs = zip(found.instance.patients, free.patients, strict=True)
+        needed = with_limits(as_made, [new.max_wait - old.max_wait for new, old in pairs])
+        return _lengthen(problem, needed, kept, budget) or found
     return None
 
 
-def _kept_in_turn(problem: Problem) -> list[list[str]]:
-    """The jobs whose limits stay. Breaks slip further only if nothing else helps."""
-    breaks = [
-        str(index) for index, job in enumerate(problem.jobs) if isinstance(job, BreakInterval)
-    ]
-    return [breaks, []] if breaks else [[]]
-
-
-def lengthened(problem: Problem, budget: Budget) -> Instance | None:
-    """The instance with limits just long enough."""
-    if problem.rules is not None:
-        schedule = _gentlest(problem, problem.rules, budget)
-        if schedule is None:
-            return None
-        return with_limits(problem.instance, overruns(problem.instance, schedule))
-    for keep in _kept_in_turn(problem):
+def _lengthen(
+    problem: Problem, instance: Instance, keep: list[int], budget: Budget
+) -> Lengthened | None:
+    ids = [*map(str, keep)]
+    if problem.rules is None:
         with budget.step(0.25) as seconds:
-            found = lengthen_limits(problem.instance, time_limit=seconds, keep=keep)
-        if found is not None:
-            return found
-    return None
+            longer = lengthen_limits(instance, time_limit=seconds, keep=ids)
+        return Lengthened(longer) if longer else None
+    with budget.step(0.15) as seconds:
+        start = gentlest_schedule(instance, problem.rules, Deadline(seconds), ids)
+    if start is None:
+        return None
+    return Lengthened(with_limits(instance, overruns(instance, start)), start)
 
 
 def order_matters(instance: Instance, schedule: Schedule) -> list[int]:
@@ -130,9 +124,22 @@ def order_matters(instance: Instance, schedule: Schedule) -> list[int]:
     ]
 
 
-def attempt(problem: Problem, instance: Instance, budget: Budget, share: float) -> SolvedDay:
+def attempt(
+    problem: Problem,
+    instance: Instance,
+    budget: Budget,
+    share: float,
+    start: Schedule | None = None,
+) -> SolvedDay:
     """One run of the solver, on the day's instance or a variant of it."""
+    rules, seconds = problem.rules, budget.take(share)
     tolerance = 60 * problem.site.cost_tolerance_minutes
-    result = solve(instance, time_limit=budget.take(share), cost_tolerance=tolerance)
+    if rules is None:
+        result = solve(instance, time_limit=seconds, cost_tolerance=tolerance)
+    else:
+        result = reschedule(
+            instance, rules, time_limit=seconds, cost_tolerance=tolerance, start=start
+        )
     budget.cut |= result.cut_by_clock
-    return SolvedDay(instance, result)
+    solved = SolvedDay(instance, result)
+    return replace(solved, instance=rules.pinned(instance, solved.schedule)) if rules else solved

@@ -5,7 +5,7 @@ Whatever is rounded goes to the safe side: ranges widen, and limits and windows 
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -60,6 +60,8 @@ class Visit:
     """It may keep its booked time, even outside the window or off the grid."""
     beyond_moves: bool
     """The allowance leaves no room in the limit. So moves are chosen without it."""
+    promise: float | None = None
+    """The minutes that the patient was promised for this very time."""
     exams: tuple["Exam", ...] = ()
     """Each booking of the visit, if it has several."""
 
@@ -98,6 +100,18 @@ class Visit:
         """The wait that the solver may use."""
         return self.spare + self.allowance * self.beyond_moves
 
+    @property
+    def promised_wait(self) -> int | None:
+        """The longest worst case that keeps the promises made. None without any that can hold."""
+        room = [
+            (seconds_down(max(part.alone.promise or 0, self.limit_minutes)) - self.margin, part)
+            for place, part in enumerate(self.parts)
+            if part.alone.promise is not None or place == 0
+        ]
+        wait = min(own - max(0, part.ahead[1] - part.offset) for own, part in room)
+        made = any(part.alone.promise is not None for part in self.parts)
+        return wait if made and wait >= 0 else None
+
 
 class Exam(NamedTuple):
     """A booking within a visit."""
@@ -124,20 +138,28 @@ class Visits:
         """What staff should be told, with the bookings that it concerns."""
         return [f"{note}: {listed(ids)}." for note, ids in self._notes.items()]
 
-    def visits(self, entries: Iterable[ListedBooking]) -> list[Visit]:
-        """The visits by booked time, whatever the order in which the bookings are listed."""
+    def visits(self, entries: Iterable[ListedBooking], joined: Collection[str] = ()) -> list[Visit]:
+        """The visits by booked time, whatever the order in which the bookings are listed.
+
+        The ids in `joined` are part of their patient's visit before, even across a gap.
+        """
         found: list[Visit] = []
         places: dict[str, list[int]] = defaultdict(list)
         for visit in sorted(map(self._visit, entries), key=_booked_order):
             own = places[visit.booking.patient] if visit.booking.patient else []
             last = found[own[-1]] if own else None
-            if last and last.booked and visit.booked and visit.booked <= last.booked + last.span:
-                found[own[-1]] = self._joined(
-                    last, visit, visit.booked // 60 * 60 - last.booked // 60 * 60
-                )
-            else:
-                own.append(len(found))
-                found.append(visit)
+            if last and last.booked and visit.booked:
+                offset = visit.booked // 60 * 60 - last.booked // 60 * 60
+                if visit.booked <= last.booked + last.span:
+                    found[own[-1]] = self._joined(last, visit, offset)
+                    continue
+                if visit.booking.id in joined or (self._site.rooms > 1 and offset < last.longest):
+                    # The room is kept for the patient through the gap.
+                    last = replace(last, longest=max(last.longest, offset), exams=last.parts)
+                    found[own[-1]] = self._held(self._joined(last, visit, offset))
+                    continue
+            own.append(len(found))
+            found.append(visit)
         for place in (place for own in places.values() if len(own) > 1 for place in own):
             found[place] = self._held(found[place])
         return found
@@ -205,11 +227,25 @@ class Visits:
             may_miss=may_miss and not here,
             may_stay=limits_moves(site) and self._in_own_window(entry, booked),
         )
+        visit = self._with_promise(visit)
         if booked is not None and (here or booking.is_promised):
             return self._held(visit)
         if booked is not None and site.max_moves == 0:
             return replace(self._held(visit), pinned=pinned)
         return visit
+
+    def _with_promise(self, visit: Visit) -> Visit:
+        """A promise binds while its time stands. Without a booked time, the told one does."""
+        promise = visit.booking.told.max_wait_minutes if visit.booking.told else None
+        if promise is None or visit.told is None or not self._hours.covers(visit.told):
+            return visit
+        pin = Bound(visit.told - visit.told % 60, "its pin")
+        if visit.booked is not None:
+            stands = visit.booked // 60 == visit.told // 60
+        else:
+            stands = visit.earliest.instant <= pin.instant <= (visit.latest or pin).instant
+        held = replace(visit, promise=promise, earliest=pin, latest=pin, pinned=True)
+        return held if stands else visit
 
     def _in_own_window(self, entry: ListedBooking, booked: int | None) -> bool:
         earliest, latest = entry.earliest, entry.latest
@@ -261,7 +297,7 @@ class Visits:
         self, entry: ListedBooking, booked: int | None, category: Category
     ) -> tuple[Bound, Bound | None, bool]:
         earliest, latest = entry.earliest, entry.latest
-        if booked is None and earliest is None and latest is None and not entry.booking.pinned:
+        if {booked, earliest, latest, entry.told} == {None} and not entry.booking.pinned:
             return self._opening, self._last, False
         if earliest is not None and latest is not None and latest < earliest:
             raise entry.fault("is before earliest", "latest")
@@ -280,13 +316,24 @@ class Visits:
             getattr(category if key in category.model_fields_set else self._site, key)
             for key in ("max_move_minutes", "max_earlier_minutes")
         )
-        known = booked if entry.told is None else entry.told
+        known = self._moves_count_from(entry, move, earlier)
         if known is not None and move is not None:
             lower.append(Bound(known - seconds_down(move), "max_move_minutes"))
             upper.append(Bound(known + seconds_down(move), "max_move_minutes"))
         if known is not None and earlier is not None:
             lower.append(Bound(known - known % 60 - seconds_down(earlier), "max_earlier_minutes"))
         return max(lower), min(upper, default=None), False
+
+    def _moves_count_from(
+        self, entry: ListedBooking, move: float | None, earlier: float | None
+    ) -> int | None:
+        """The time that was told, unless staff have rebooked further than a plan could move it."""
+        booked, told = entry.start, entry.told
+        if told is None or not self._hours.covers(told):
+            return booked
+        shift = 0 if booked is None else booked // 60 - told // 60
+        too_far = move is not None and abs(shift) > move
+        return booked if too_far or (earlier is not None and -shift > earlier) else told
 
     def _pin(
         self, entry: ListedBooking, booked: int | None, category: Category, only_time: int | None

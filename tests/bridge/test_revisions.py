@@ -77,6 +77,8 @@ def test_bookings_that_have_gone_stay_with_their_status():
     stored = StoredDay(DATE, "CT-1", seen=seen(day(booking("A", "09:00"), booking("B", "10:00"))))
     stored.seen = seen(stored=stored, cancelled={"A"})
     assert [each.status for each in seen(stored=stored).bookings] == ["cancelled", "moved"]
+    stored.seen = seen(day(booking("A", "09:00", status="noshow")))
+    assert [each.status for each in seen(stored=stored).bookings] == ["noshow"]
 
 
 def test_a_missing_resource_is_not_empty_if_it_may_be_unread():

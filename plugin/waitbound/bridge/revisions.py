@@ -9,7 +9,7 @@ from waitbound.booking.day import Booking, Day, Told
 from waitbound.booking.errors import InputError
 from waitbound.booking.parsing.limits import MAX_BOOKINGS
 from waitbound.booking.parsing.names import folded
-from waitbound.booking.parsing.status import classify_status
+from waitbound.booking.parsing.status import classify_status, meaning_of
 from waitbound.booking.planner.bookings import split_by_status
 from waitbound.booking.planner.hours import Hours
 from waitbound.booking.policy import Policy
@@ -107,6 +107,8 @@ def _known(stored: StoredDay) -> list[Booking]:
 
 
 def _gone(booking: Booking, cancelled: bool, site: Policy) -> Booking:
+    if meaning_of(booking.status, site.statuses) == "no-show":
+        return booking
     cancelled = cancelled or classify_status(booking.status, site.statuses) == "cancelled"
     return booking.model_copy(update={"status": "cancelled" if cancelled else "moved"})
 

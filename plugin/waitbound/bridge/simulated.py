@@ -36,10 +36,6 @@ class SimulatedRis(Connector):
         day = self.days.get((date, resource))
         return next((each for each in day.bookings if each.id == id_), None) if day else None
 
-    async def announce(self) -> None:
-        """Tell the running bridge of changes, which it would otherwise find at its next poll."""
-        await self.host.changed()
-
     async def report(self, *events: VisitEvent) -> None:
         """Tell the running bridge of steps of visits."""
         await self.host.visits(events)

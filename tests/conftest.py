@@ -89,7 +89,7 @@ def pytest_itemcollected(item):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    needs = {"kafka", "hapi", "postgresql", "helm", "kubernetes", "browser"}
+    needs = {"kafka", "hapi", "postgresql", "helm", "kubernetes", "browser", "slow"}
     for item in items:
         if needs.isdisjoint(mark.name for mark in item.iter_markers()):
             item.add_marker("quick")

@@ -11,6 +11,8 @@ from typer.testing import CliRunner
 from tests.support.environment import shared
 from waitbound.cli.app import app
 
+pytestmark = pytest.mark.slow
+
 PATIENT = {"id": "[bold]a", "shortest": 360, "longest": 840, "max_wait": 1800}
 ONE = {"patients": [PATIENT], "horizon": 7920}
 PINNED = PATIENT | {"max_wait": 0, "latest": 0}

@@ -7,7 +7,11 @@ import subprocess
 import urllib.request
 from contextlib import contextmanager
 
+import pytest
+
 from tests.support.kafka.replica import WAITBOUND, clean_environment
+
+pytestmark = pytest.mark.slow
 
 
 @contextmanager

@@ -14,6 +14,8 @@ from tests.support.solver_checks import (
 from waitbound import solve
 from waitbound.solvers.milp.run import prove
 
+pytestmark = pytest.mark.slow
+
 
 @with_and_without_windows
 @pytest.mark.parametrize("shape", SHAPES)

@@ -28,6 +28,8 @@ from waitbound.store.lease import Lease
 from waitbound.tracking.queue import Stage
 from waitbound.tracking.visits import Tally
 
+pytestmark = pytest.mark.slow
+
 EXAMS = {"CT": (10, 20), "TRAUMA": (50, 70)}
 POLICY = Policy(
     timezone="UTC",

@@ -20,6 +20,8 @@ from waitbound.history.replay.resolved_policy import ResolvedPolicy
 from waitbound.history.replay.vectorized import plan_in_booked_order
 from waitbound.history.target import Target
 
+pytestmark = pytest.mark.slow
+
 HISTORY = read(table(250))
 
 

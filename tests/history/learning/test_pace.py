@@ -18,6 +18,8 @@ from waitbound.history.learning.policy_text import policy_text
 from waitbound.history.learning.site import has_pace, with_pace
 from waitbound.history.replay.resolved_policy import ResolvedPolicy
 
+pytestmark = pytest.mark.slow
+
 PACE = [{"bookings": 2, "factor": 1.5}, {"bookings": 4, "factor": 0.9}]
 HEADER = "day,resource,exam,duration_seconds"
 

@@ -13,6 +13,8 @@ from tests.support.solver_checks import (
 from waitbound import solve
 from waitbound.model import Schedule
 
+pytestmark = pytest.mark.slow
+
 
 @with_and_without_windows
 @pytest.mark.parametrize("shape", SHAPES)

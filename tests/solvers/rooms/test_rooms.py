@@ -19,6 +19,8 @@ from waitbound.solvers.rooms.move_rules import Booked, MoveRules
 from waitbound.solvers.rooms.options import Options
 from waitbound.solvers.timing import earliest_times, is_valid
 
+pytestmark = pytest.mark.slow
+
 ROUNDS = int(os.environ.get("WAITBOUND_TEST_ROUNDS", "1"))
 
 

@@ -11,7 +11,8 @@ from waitbound.booking.parsing.status import meaning_of
 from waitbound.booking.policy import Policy
 from waitbound.booking.reading import with_shared_pinned
 from waitbound.bridge.connector import Move, Snapshot, Verdict, VisitEvent, VisitState
-from waitbound_adapters.common.grouping import NO_ZONE, Found, group_into_days
+from waitbound_adapters.common.grouping import Found, group_into_days
+from waitbound_adapters.common.placing import NO_ZONE
 from waitbound_adapters.common.raw_booking import RawBooking, Sites, Source, loosely
 from waitbound_adapters.common.replies import Change, change_for
 

@@ -3,7 +3,7 @@
 import datetime as dt
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from typing import Any, Generic
@@ -11,31 +11,32 @@ from typing import Any, Generic
 from pydantic import ValidationError
 
 from waitbound.booking.adapter import Reading, SourceDay
-from waitbound.booking.day import Booking, Day
+from waitbound.booking.day import Day
 from waitbound.booking.errors import InputError
 from waitbound.booking.parsing import clock
-from waitbound.booking.parsing.fields import MINUTES_IN_DAY
-from waitbound.booking.parsing.iso_times import YEARS
 from waitbound.booking.parsing.limits import MAX_BOOKINGS
 from waitbound.booking.parsing.names import folded
-from waitbound.booking.parsing.status import UNKNOWN_STATUS, classify_status
 from waitbound.booking.plan import Skipped
-from waitbound.booking.policy import Policy, look_up
-from waitbound_adapters.common.blocked_time import NO_LENGTH, Span, as_breaks
+from waitbound.booking.policy import Policy
+from waitbound_adapters.common.blocked_time import as_breaks
+from waitbound_adapters.common.placing import (
+    NO_ZONE,
+    Placed,
+    held_elsewhere,
+    place_block,
+    place_booking,
+)
 from waitbound_adapters.common.raw_booking import (
     TOO_MANY,
     RawBooking,
     Sites,
     Source,
-    check_offset,
     loosely,
 )
 from waitbound_adapters.common.rescheduled import question_rescheduled
 
-NO_ZONE = "set timezone in the policy"
 _MOST_LISTED = 50
 """Each day lists what the whole input skips, so without a bound that would grow as a square."""
-_LONG_MINUTES = 240
 _DAY = dt.timedelta(days=1)
 _Key = tuple[dt.date | None, str | None]
 """A date and a resource in folded case. None stands for any."""
@@ -56,20 +57,7 @@ class Found(Generic[Source]):
     """The one date that is wanted. The days of others, and their faults, are left out."""
 
 
-@dataclass(slots=True)
-class _Placed(Generic[Source]):
-    """An entry, with as much of its day and its booking as can be told."""
-
-    entry: RawBooking[Source]
-    active: bool
-    resource: str | None
-    date: dt.date | None = None
-    booking: Booking | None = None
-    span: Span | None = None
-    """For blocked time."""
-
-
-_Groups = dict[tuple[dt.date, str], list[_Placed[Source]]]
+_Groups = dict[tuple[dt.date, str], list[Placed[Source]]]
 _Faults = dict[_Key, list[RawBooking[Any]]]
 PayloadWriter = Callable[[Day, list[Source], str | None], bytes]
 """Gives a day in the input's format, from its entries' sources and any mark to keep in it."""
@@ -80,9 +68,9 @@ def group_into_days(
 ) -> Reading:
     """The days that the bookings make up, and an error for each day that is in doubt."""
     question_rescheduled(found.entries, sites)
-    everything = [_place(e, sites) for e in found.entries if not sites.is_blocked(e)]
-    blocks = [_place_block(e, sites) for e in found.entries if sites.is_blocked(e)]
-    held = [block for placed in everything for block in _held_elsewhere(placed, sites)]
+    everything = [place_booking(e, sites) for e in found.entries if not sites.is_blocked(e)]
+    blocks = [place_block(e, sites) for e in found.entries if sites.is_blocked(e)]
+    held = [block for placed in everything for block in held_elsewhere(placed, sites)]
     everything = _with_days_left(everything, found.only, sites)
     _warn_of_split_days(everything)
     judged = [*everything, *(b for b in blocks if b.entry.fault)]
@@ -141,164 +129,12 @@ def _day_mark(key: _Key) -> str:
     return f"{key[0]} {key[1]}"
 
 
-def _place(entry: RawBooking[Source], sites: Sites) -> _Placed[Source]:
-    site = sites.of(entry.resource)
-    placed = _Placed(entry, sites.is_active(entry), _resource(entry, sites))
-    if sites.meaning(entry) is None:
-        entry.fail(UNKNOWN_STATUS, "status", entry.status)
-    if entry.id is None:
-        entry.fail("the booking has no id")
-    if classify_status(entry.status):  # a word of the site's own keeps its spelling
-        entry.status = entry.status.lower()
-    plain = sites.meaning(entry) == "booked" and not sites.has_arrived(entry)
-    fields: dict[str, Any] = {**entry.fields, "status": "booked" if plain else entry.status}
-    with entry.reading("start"):
-        fields["start"] = _start(placed, site)
-    if fields.get("start"):
-        with entry.reading(entry.places.get("end", "end")):
-            _take_length(entry, fields, site)
-        with entry.reading("start"):
-            _take_scanner_time(entry, fields, site)
-    _check_length(entry, fields, site)
-    if entry.also_uses and fields.get("start"):
-        fields["pinned"] = True
-        entry.warnings.append(f"it also takes {', '.join(entry.also_uses)}, so it keeps its time.")
-    if placed.resource is None:
-        entry.fail("the booking names no scanner or room; set default_resource in the policy")
-    try:
-        context = {"statuses": site.statuses}
-        placed.booking = Booking.model_validate(fields | {"id": entry.id}, context=context)
-    except ValidationError as error:
-        fault = InputError.from_validation(error)
-        entry.fail(fault.cause, entry.places.get(fault.place, fault.place))
-    return placed
-
-
-def _place_block(entry: RawBooking[Source], sites: Sites) -> _Placed[Source]:
-    """Blocked time counts as active, since a fault in it must refuse its day."""
-    site = sites.of(entry.resource)
-    placed = _Placed(entry, True, _resource(entry, sites))
-    entry.status = "blocked"
-    with entry.reading("start"):
-        if start := _start(placed, site):
-            minutes = entry.fields.get("minutes") or 0
-            end = start + dt.timedelta(minutes=min(minutes, 1e7) if minutes > 0 else 0)
-            if entry.end is not None:
-                end = max(end, _end(entry.end, start, site))
-            placed.span = (start, end, entry.fields.get("rooms")) if end > start else None
-    if placed.span is None:
-        entry.fail(NO_LENGTH)
-    if placed.resource is None:
-        entry.warnings.append("blocked time names no scanner, so it is kept free on all.")
-    return placed
-
-
-def _held_elsewhere(placed: _Placed[Source], sites: Sites) -> Iterator[_Placed[Source]]:
-    """To each other scanner that a booking takes, it is blocked time."""
-    entry, booking = placed.entry, placed.booking
-    if not (placed.active and booking and isinstance(booking.start, dt.datetime)):
-        return
-    for name, (lead, minutes) in entry.also_uses.items():
-        block = RawBooking(entry.place, entry.source, entry.id, resource=name)
-        block.start, block.also_uses = booking.start + dt.timedelta(minutes=lead), entry.also_uses
-        block.fields["minutes"] = minutes or (booking.minutes or 0) - lead
-        yield _place_block(block, sites)
-
-
-def _resource(entry: RawBooking[Any], sites: Sites) -> str | None:
-    name = entry.resource or sites.policy.default_resource
-    return name and sites.spelled(name)
-
-
-def _start(placed: _Placed[Any], site: Policy) -> dt.datetime | None:
-    """The booked time. The date is set first, so that a bad time refuses only its own day."""
-    start, date = placed.entry.start, placed.entry.date
-    if isinstance(start, dt.datetime):
-        _check_year(start)
-        if start.tzinfo and site.timezone:
-            placed.date = date
-            start = _local(start, site)
-        placed.date = clock.working_date(start, site.opens, site.closes)
-        return _local(start, site)
-    if date is None:
-        raise InputError("has no date" if start else "is missing, so the day cannot be told")
-    _check_year(date)
-    placed.date = date
-    if start is None:
-        placed.entry.warnings.append("no booked time is given, so the slot may be at any time.")
-        return None
-    date += dt.timedelta(days=clock.after_midnight(start, site.opens, site.closes))
-    moment = _local(dt.datetime.combine(date, start), site)
-    placed.date = clock.working_date(moment, site.opens, site.closes)
-    return moment
-
-
-def _end(end: dt.datetime | dt.time, start: dt.datetime, site: Policy) -> dt.datetime:
-    if isinstance(end, dt.time):
-        past_midnight = start.hour - end.hour > 12 or (start.hour > 0 and end == dt.time())
-        end = dt.datetime.combine(start.date() + dt.timedelta(days=past_midnight), end)
-    _check_year(end)
-    return _local(end, site)
-
-
-def _take_length(entry: RawBooking[Any], fields: dict[str, Any], site: Policy) -> None:
-    if entry.end is None:
-        return
-    minutes = (_end(entry.end, fields["start"], site) - fields["start"]).total_seconds() / 60
-    if minutes < 0:
-        raise InputError("is before the start")
-    if minutes > MINUTES_IN_DAY:
-        raise InputError("is more than a day after the start")
-    if minutes:
-        if abs((fields.get("minutes") or minutes) - minutes) >= 1:
-            entry.warnings.append("the stated length differs from end minus start, which is used.")
-        fields["minutes"], entry.guessed_length = minutes, False
-
-
-def _check_length(entry: RawBooking[Any], fields: dict[str, Any], site: Policy) -> None:
-    """An exam's range may be estimated from its booked length, so a wrong unit voids promises."""
-    minutes, place = fields.get("minutes") or 0, entry.places.get("minutes", "minutes")
-    if 0 < minutes < 1 and not (
-        fields.get("longest_minutes") or look_up(site.exams, fields.get("exam"))
-    ):
-        entry.fail("is less than a minute, so it may be in hours or days", place)
-    elif minutes >= _LONG_MINUTES and not fields.get("lead_minutes"):
-        entry.warnings.append("it is booked for four hours or more: check the length's unit.")
-
-
-def _take_scanner_time(entry: RawBooking[Any], fields: dict[str, Any], site: Policy) -> None:
-    """The scanner's own start counts if it lies within the visit. Otherwise it may be stale."""
-    if entry.scanner_start:
-        lead = (_local(entry.scanner_start, site) - fields["start"]).total_seconds() / 60
-        if 0 < lead <= (fields.get("minutes") or MINUTES_IN_DAY / 2):
-            fields["lead_minutes"] = lead
-        elif lead:
-            fields.pop("scanner_minutes", None)
-            entry.warnings.append("the scanner's own start lies outside the visit, and is ignored.")
-    if not fields.get("lead_minutes") and fields.get("scanner_minutes") == fields.get("minutes"):
-        fields.pop("scanner_minutes", None)
-
-
-def _local(moment: dt.datetime, site: Policy) -> dt.datetime:
-    check_offset(moment)
-    if site.timezone:
-        return clock.localize(moment, clock.zone(site.timezone))
-    if moment.tzinfo is None:
-        raise InputError(f"is a local time, and no time zone is known; {NO_ZONE}")
-    return moment
-
-
-def _check_year(date: dt.date) -> None:
-    if date.year not in YEARS:
-        raise InputError(f"must lie in the years {YEARS[0]} to {YEARS[-1]}")
-
-
 def _with_days_left(
-    everything: list[_Placed[Source]], only: set[str], sites: Sites
-) -> list[_Placed[Source]]:
+    everything: list[Placed[Source]], only: set[str], sites: Sites
+) -> list[Placed[Source]]:
     """The bookings, each also on any day that it has left, so that its promise there ends."""
     before = [
-        [_place(replace(state, warnings=[]), sites) for state in placed.entry.earlier]
+        [place_booking(replace(state, warnings=[]), sites) for state in placed.entry.earlier]
         for placed in everything
     ]
     _join_aliases([*everything, *chain.from_iterable(before)])
@@ -321,7 +157,7 @@ def _with_days_left(
     return kept
 
 
-def _sort(everything: list[_Placed[Source]]) -> tuple[_Groups[Source], _Faults, list[Skipped]]:
+def _sort(everything: list[Placed[Source]]) -> tuple[_Groups[Source], _Faults, list[Skipped]]:
     """Each day's members, the faulty entries by the days they may be on, and those on no day."""
     groups: _Groups[Source] = {}
     faults: _Faults = {}
@@ -338,10 +174,10 @@ def _sort(everything: list[_Placed[Source]]) -> tuple[_Groups[Source], _Faults, 
 
 
 def _blocks_by_day(
-    blocks: list[_Placed[Source]], groups: _Groups[Source], sites: Sites
-) -> defaultdict[_Key, list[_Placed[Source]]]:
+    blocks: list[Placed[Source]], groups: _Groups[Source], sites: Sites
+) -> defaultdict[_Key, list[Placed[Source]]]:
     """A block holds for each day that it reaches: on its scanner, or on all in its location."""
-    by_day: defaultdict[_Key, list[_Placed[Source]]] = defaultdict(list)
+    by_day: defaultdict[_Key, list[Placed[Source]]] = defaultdict(list)
     known_as: defaultdict[_Key, list[tuple[dt.date, str]]] = defaultdict(list)
     for key, members in groups.items() if blocks else ():
         shared = set.intersection(*({*map(loosely, m.entry.beside)} for m in members))
@@ -361,7 +197,7 @@ def _blocks_by_day(
     return by_day
 
 
-def _takes_from(block: _Placed[Any], members: list[_Placed[Any]], sites: Sites) -> bool:
+def _takes_from(block: Placed[Any], members: list[Placed[Any]], sites: Sites) -> bool:
     assert block.span
     if block.entry.also_uses and _key(block) != _key(members[0]):
         return False  # a booking does not block its own scanner
@@ -373,7 +209,7 @@ def _takes_from(block: _Placed[Any], members: list[_Placed[Any]], sites: Sites) 
 
 
 def _bounds(
-    member: _Placed[Any], site: Policy, like: dt.datetime
+    member: Placed[Any], site: Policy, like: dt.datetime
 ) -> tuple[dt.datetime, dt.datetime]:
     """The member's date, or for a night shift the 24 hours from opening."""
     assert member.date
@@ -387,7 +223,7 @@ def _fixed(moment: dt.datetime) -> dt.datetime:
     return moment.replace(tzinfo=dt.timezone(moment.utcoffset() or dt.timedelta()))
 
 
-def _join_aliases(everything: Sequence[_Placed[Any]]) -> None:
+def _join_aliases(everything: Sequence[Placed[Any]]) -> None:
     """An entry that gives only a scanner's display name joins those that also give its id."""
     owners: defaultdict[_Key, set[str]] = defaultdict(set)
     for placed in everything:
@@ -399,7 +235,7 @@ def _join_aliases(everything: Sequence[_Placed[Any]]) -> None:
             (placed.resource,) = named
 
 
-def _warn_of_split_days(everything: Sequence[_Placed[Any]]) -> None:
+def _warn_of_split_days(everything: Sequence[Placed[Any]]) -> None:
     active = [placed for placed in everything if placed.active and placed.resource]
     alike: defaultdict[_Key, dict[str | None, str]] = defaultdict(dict)
     for placed in active:
@@ -431,9 +267,9 @@ def _check_zone(key: tuple[dt.date, str], groups: _Groups[Source], sites: Sites)
         raise InputError(f"times in UTC do not tell where the local day ends; {NO_ZONE}")
 
 
-def _distinct(members: list[_Placed[Source]]) -> list[_Placed[Source]]:
+def _distinct(members: list[Placed[Source]]) -> list[Placed[Source]]:
     """The members without exact repeats. Two that differ cannot share an id."""
-    kept, by_id = [], dict[str | None, _Placed[Source]]()
+    kept, by_id = [], dict[str | None, Placed[Source]]()
     ended = {member.entry.id: member.entry.status for member in members if not member.active}
     for member in members:
         entry = member.entry
@@ -452,7 +288,7 @@ def _distinct(members: list[_Placed[Source]]) -> list[_Placed[Source]]:
     return kept
 
 
-def _day(members: list[_Placed[Source]], blocks: list[_Placed[Source]], sites: Sites) -> Day:
+def _day(members: list[Placed[Source]], blocks: list[Placed[Source]], sites: Sites) -> Day:
     first, site = members[0], sites.of(members[0].resource)
     if len(members) > MAX_BOOKINGS:
         raise InputError(TOO_MANY, detail=f"{len(members)} bookings")
@@ -482,7 +318,7 @@ def _day(members: list[_Placed[Source]], blocks: list[_Placed[Source]], sites: S
         raise InputError.from_validation(error).within(first.entry.place) from None
 
 
-def _warnings(day: Day, members: list[_Placed[Source]]) -> list[str]:
+def _warnings(day: Day, members: list[Placed[Source]]) -> list[str]:
     warnings = summed_up(member.entry for member in members if member.active)
     if day.timezone is None:
         warnings.append(f"The date is taken from the times as written; to plan it, {NO_ZONE}.")
@@ -516,7 +352,7 @@ def _skipped(entry: RawBooking[Any]) -> Skipped:
     )
 
 
-def _key(placed: _Placed[Any]) -> _Key:
+def _key(placed: Placed[Any]) -> _Key:
     return placed.date, _folded(placed.resource)
 
 

@@ -18,7 +18,7 @@ from tests.support.kafka.broker import free_port
 from tests.support.kafka.waiting import until
 from waitbound.booking.parsing.yaml_input import parse_settings
 from waitbound.booking.policy import Policy
-from waitbound.bridge.app import open_database, run_bridge
+from waitbound.bridge.app import run_bridge
 from waitbound.bridge.commands import close_date
 from waitbound.bridge.settings import BridgeSettings
 from waitbound.messaging.running import run_to_end
@@ -75,7 +75,7 @@ class RunningBridge:
         self._started, self._ended = threading.Event(), Future()
 
     def __enter__(self):
-        self.database = open_database(self.settings)
+        self.database = self.settings.open_database()
         threading.Thread(target=self._run, daemon=True).start()
         self._started.wait()
         self.until(lambda: self.get("/readyz")[0] == 200, "the bridge to be ready")

@@ -24,10 +24,9 @@ from waitbound.messaging.connection import wait_for_topics
 from waitbound.messaging.errors import GiveUpError, without_message
 from waitbound.messaging.producer import Producer
 from waitbound.messaging.running import run_to_end, until_first, until_signalled
-from waitbound.messaging.secret_files import read_secret
 from waitbound.messaging.settings import variable
 from waitbound.store import days, feed, visits
-from waitbound.store.database import Database, StoreError
+from waitbound.store.database import StoreError
 from waitbound.store.lease import Lease, LeaseLostError
 from waitbound.web.board import board_routes
 from waitbound.web.health import Health
@@ -111,7 +110,7 @@ async def assembled(
     metrics = BridgeMetrics(settings.bridge_mode)
     metrics.last_heard.set(now().timestamp())
     producer = Producer(settings, on_retry=metrics.publish_retries.inc)
-    database = open_database(settings)
+    database = settings.open_database()
     lease = Lease(database, settings.lease_seconds)
     follower = Follower(settings, policy, database, lease, metrics, now)
     bridge = Bridge(settings, policy, connector, now, database, lease, producer, metrics, follower)
@@ -121,12 +120,6 @@ async def assembled(
     finally:
         await producer.close()
         await asyncio.to_thread(database.close)
-
-
-def open_database(settings: BridgeSettings, *, create: bool = True) -> Database:
-    """The store that the settings name. Raises `InputError`."""
-    password = read_secret(settings, "database_password_file")
-    return Database(settings.database_url.get_secret_value(), password, create=create)
 
 
 @asynccontextmanager

@@ -3,12 +3,13 @@
 import asyncio
 import datetime as dt
 import json
+from contextlib import closing
 from typing import Any
 
 from waitbound.booking.errors import InputError
 from waitbound.booking.parsing import clock
 from waitbound.booking.policy import Policy
-from waitbound.bridge.app import act, assembled, open_database, opened
+from waitbound.bridge.app import act, assembled, opened
 from waitbound.bridge.connector import Connector
 from waitbound.bridge.context import Bridge, Clock, utc_now
 from waitbound.bridge.days.schedule import Schedule
@@ -80,11 +81,8 @@ async def load_export(
 
 def whom_to_call(settings: BridgeSettings, policy: Policy) -> list[dict[str, Any]]:
     """The patients whose move has no verdict, or who have not been told of it yet."""
-    database = open_database(settings, create=False)
-    try:
+    with closing(settings.open_database(create=False)) as database:
         found = database.transact(days.open_moves)
-    finally:
-        database.close()
     calls = []
     for date, resource, move in found:
         zone = clock.zone(policy.for_resource(resource).timezone)

@@ -5,7 +5,9 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, SecretStr
 
+from waitbound.messaging.secret_files import read_secret
 from waitbound.messaging.settings import EnvironmentSettings, KafkaSettings, Name, Seconds
+from waitbound.store.database import Database
 from waitbound.web.settings import BoardSettings
 
 Mode = Literal["shadow", "promise", "apply"]
@@ -20,6 +22,11 @@ class StoreSettings(EnvironmentSettings):
     """A `sqlite:///` or `postgresql://` URL."""
     database_password_file: Path | None = None
     """A file with the database's password."""
+
+    def open_database(self, *, create: bool = True) -> Database:
+        """The store. Raises `InputError`. Without `create`, an SQLite file must exist."""
+        password = read_secret(self, "database_password_file")
+        return Database(self.database_url.get_secret_value(), password, create=create)
 
 
 class BridgeSettings(KafkaSettings, BoardSettings, StoreSettings):

@@ -7,10 +7,9 @@ from contextlib import closing
 from waitbound.booking.errors import InputError
 from waitbound.bridge.settings import StoreSettings
 from waitbound.history.records import Record
-from waitbound.messaging.secret_files import read_secret
 from waitbound.messaging.settings import variable
 from waitbound.store import visits
-from waitbound.store.database import Database, StoreError
+from waitbound.store.database import StoreError
 
 
 def stored_visits(first: dt.date | None = None, last: dt.date | None = None) -> Iterator[Record]:
@@ -18,9 +17,7 @@ def stored_visits(first: dt.date | None = None, last: dt.date | None = None) -> 
 
     Each date has a transaction of its own, so that a running bridge is not held up.
     """
-    settings = StoreSettings.load()
-    url, password = settings.database_url, read_secret(settings, "database_password_file")
-    with closing(Database(url.get_secret_value(), password, create=False)) as database:
+    with closing(StoreSettings.load().open_database(create=False)) as database:
         try:
             for date in database.transact(visits.dates):
                 if (first or date) <= date <= (last or date):

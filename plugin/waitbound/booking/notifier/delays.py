@@ -10,10 +10,18 @@ from waitbound.booking.policy import Policy
 from waitbound.booking.policy.templating import EXAMPLE, date_in, minutes_in, time_in
 
 
-def worded(update: WaitUpdate, site: Policy, zone: ZoneInfo, lead_minutes: float = 0) -> WaitUpdate:
+def worded(
+    update: WaitUpdate,
+    site: Policy,
+    zone: ZoneInfo,
+    lead_minutes: float = 0,
+    *,
+    is_due: bool = False,
+) -> WaitUpdate:
     """The update with its subject and message, in its language if that has the template.
 
-    `lead_minutes` is how long after the appointment the exam itself was due.
+    `lead_minutes` is how long after the appointment the exam itself was due. A patient who `is_due`
+    is spoken to as one who has arrived, so that nobody is asked to come at a time that has passed.
     """
     settings = site.notifications
     promise = plain_number(lead_minutes + update.guaranteed_max_wait_minutes)
@@ -31,7 +39,7 @@ def worded(update: WaitUpdate, site: Policy, zone: ZoneInfo, lead_minutes: float
         "max_wait_minutes": promise,
         "start_by": time(update.start, math.ceil(promise)),
         "expected_time": time(update.expected_start),
-        "arrived": update.arrived,
+        "arrived": update.arrived or is_due,
         "repeated": update.number > 1,
         "revision": update.revision,
         "location": settings.location or "",

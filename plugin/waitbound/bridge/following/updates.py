@@ -35,7 +35,6 @@ def updates_due(view: ResourceView, day: FollowedDay, site: Policy) -> list[Wait
     for visit, forecast in warnings_due(view.outlook, view.warned):
         person = day.people[visit.id]
         if person.promised_in and visit.due and visit.promise is not None:
-            arrived = visit.arrived is not None
             update = WaitUpdate(
                 revision=person.promised_in[0],
                 plan_id=person.promised_in[1],
@@ -47,14 +46,13 @@ def updates_due(view: ResourceView, day: FollowedDay, site: Policy) -> list[Wait
                 guaranteed_max_wait_minutes=visit.promise / MINUTE,
                 expected_start=rounded(forecast.expected_start),
                 likely_by=rounded(forecast.likely_by),
-                # For the words alone: nobody is asked to come at a time that has passed.
-                arrived=arrived or view.outlook.queue.now >= visit.due - visit.lead,
+                arrived=visit.arrived is not None,
                 number=view.warned.get(visit.id, (0, 0))[1] + 1,
                 language=person.language,
                 message="to be worded",
             )
-            update = worded(update, site, day.zone, visit.lead / MINUTE)
-            found.append(update.model_copy(update={"arrived": arrived}))
+            is_due = view.outlook.queue.now >= visit.due - visit.lead
+            found.append(worded(update, site, day.zone, visit.lead / MINUTE, is_due=is_due))
     return found
 
 

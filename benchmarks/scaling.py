@@ -11,17 +11,14 @@ import time
 
 from benchmarks.instances import booked_day, free_day
 from waitbound import solve
-from waitbound.solvers.deadline import Deadline
 
 DAYS = {"booked": booked_day, "free": free_day}
 SHAPES = ("constant", "decreasing", "increasing")
 
 
-def measure(kind, shape, size, seed, options):
-    if options.no_clock:
-        Deadline.left = 1e6
+def measure(kind, shape, size, seed, limit):
     instance, started = DAYS[kind](shape, size, seed), time.process_time()
-    result = solve(instance, time_limit=options.time_limit)
+    result = solve(instance, time_limit=limit)
     seconds = time.process_time() - started
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return result, seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)
@@ -44,9 +41,6 @@ def main():
     parser.add_argument("--days", nargs="+", choices=DAYS, default=list(DAYS))
     parser.add_argument("--costs", nargs="+", choices=SHAPES, default=SHAPES)
     parser.add_argument("--seeds", type=int, default=1, help="days in each cell")
-    parser.add_argument(
-        "--no-clock", action="store_true", help="end runs by their work alone: for a busy machine"
-    )
     options = parser.parse_args()
     print(f"| Day | Patients | {' | '.join(shape.capitalize() for shape in options.costs)} |")
     print("| --- | --: |" + " --- |" * len(options.costs))
@@ -55,7 +49,7 @@ def main():
             for size in options.patients:
                 cells = [
                     cell(
-                        pool.apply(measure, (kind, shape, size, seed, options))
+                        pool.apply(measure, (kind, shape, size, seed, options.time_limit))
                         for seed in range(options.seeds)
                     )
                     for shape in options.costs

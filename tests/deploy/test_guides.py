@@ -12,7 +12,7 @@ import yaml
 
 from tests.support.chart import EXAMPLES, Release
 from tests.support.environment import ROOT
-from tests.support.guides import GO_LIVE, RUNBOOK, commands, rights
+from tests.support.guides import GO_LIVE, commands, rights
 from tests.support.kafka.broker import PASSWORD, USER, free_port
 from tests.support.kafka.jars import write_tools
 from tests.support.kubernetes.terminal import Terminal
@@ -85,7 +85,7 @@ def test_a_reader_goes_live_and_then_follows_the_runbook(terminal, site, checkou
 
     faulty = {"type": "day-booking-closed", "data": {"resource": "CT-1"}}
     publish("booking", faulty)  # from before waitbound, and so to be skipped
-    for command in commands(GO_LIVE):
+    for command in commands("go-live"):
         if command.startswith("kafka-consumer-groups.sh"):
             with (checkout / "policy.yaml").open("a") as policy:
                 policy.write(re.search(r"```yaml\n(.*?)```", GO_LIVE, re.S)[1])
@@ -97,7 +97,7 @@ def test_a_reader_goes_live_and_then_follows_the_runbook(terminal, site, checkou
     publish("booking", faulty)
     terminal.pod("waitbound").until(lambda: site.read("booking-dead-letter"), "the dead letter")
     said = {}
-    for command in commands(RUNBOOK):
+    for command in commands("runbook"):
         said[command.split(" -- waitbound ")[-1]] = run(command)
         if "--resend" in command:
             terminal.pod("waitbound").until(
@@ -111,7 +111,7 @@ def test_a_reader_goes_live_and_then_follows_the_runbook(terminal, site, checkou
 
 
 def test_the_guides_docker_commands_build_and_push_the_image_that_the_chart_runs(chart):
-    build, push = (shlex.split(c) for c in commands(GO_LIVE) if c.startswith("docker"))
+    build, push = (shlex.split(c) for c in commands("go-live") if c.startswith("docker"))
     image = chart.render(image={"repository": "registry/waitbound"}).container["image"]
     assert Path(ROOT, build[build.index("-f") + 1]).is_file()
     assert build[build.index("-t") + 1] == push[-1] == image.replace("registry", "$REGISTRY")
@@ -120,7 +120,7 @@ def test_the_guides_docker_commands_build_and_push_the_image_that_the_chart_runs
 def test_the_guide_also_fits_another_kafka(chart, settings_from, monkeypatch):
     monkeypatch.chdir(ROOT)
     settings = []
-    for command in [c for c in commands(GO_LIVE) if c.startswith("helm")][:2]:
+    for command in [c for c in commands("go-live") if c.startswith("helm")][:2]:
         command = command.replace("\\\n", "").replace(
             "site.yaml", "deploy/examples/other-kafka.yaml"
         )

@@ -11,6 +11,7 @@ from tests.support.bridge import events
 from tests.support.kafka.jars import write_tools
 from tests.support.kafka.waiting import until
 from tests.support.manual import page, printed_by, scripts
+from waitbound.booking.plan import Plan
 
 
 def words(text):
@@ -23,17 +24,22 @@ def is_shown(shown, printed):
     return bool(re.fullmatch(".*".join(re.escape(words(part)) for part in parts), words(printed)))
 
 
-@pytest.mark.parametrize("name", ["tutorial", "history", "planning", "formats", "live"])
-def test_each_command_prints_what_the_page_shows(name, shell, tmp_path):
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [("tutorial", 6), ("history", 4), ("planning", 1), ("formats", 1), ("live", 1)],
+)
+def test_each_command_prints_what_the_page_shows(name, count, shell, tmp_path):
     for file, text in re.findall(r"```yaml\n# (\S+)\n(.*?)```", page(name), re.S):
         (tmp_path / file).write_text(text, encoding="utf-8")
     steps = re.findall(r"^\$ (.*?)\n(.*?)(?=^\$ |^```)", page(name), re.S | re.M)
-    assert steps
+    assert len(steps) == count
     for command, shown in steps:
         printed = printed_by(shell(command), 2 if "no header row" in shown else 0)
         assert is_shown(shown, printed), f"$ {command}\n{printed}"
         for written in re.findall(r"(?:--html|--reply|>) (\S+)", command):
             assert (tmp_path / written).stat().st_size
+    if name == "planning":
+        assert "Every promise holds" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_output_that_differs_is_noticed():
@@ -57,6 +63,9 @@ def test_a_hospitals_own_adapter_is_found_once_it_is_installed(shell, tmp_path):
     assert len(times) == 3
     moves = (tmp_path / "reply.txt").read_text().splitlines()
     assert sorted(moves) == sorted(f"MOVE {booking} {time}" for booking, time in times)
+    as_table = "waitbound plan examples/formats/day.csv --policy examples/formats/policy.yaml"
+    slots = Plan.model_validate_json(printed_by(shell(f"{as_table} --json"))).slots_to_apply
+    assert moves == [f"MOVE {slot.booking} {slot.start:%H:%M}" for slot in slots]
 
 
 @pytest.fixture
@@ -103,7 +112,10 @@ def test_the_bridge_promises_an_exported_day(on_kafka, site, tmp_path):
 
 def test_an_empty_fhir_server_leads_to_notifications(on_kafka, site, fhir_url):
     script = scripts("connectors")[0].replace("http://127.0.0.1:8090/fhir", fhir_url)
-    assert on_kafka(script, 5).count("you will wait no longer than 15 minutes") >= 5
+    printed = on_kafka(script, 5)
+    assert printed.count("you will wait no longer than 15 minutes") >= 5
+    log = "".join(line for line in printed.splitlines() if '"specversion"' not in line)
+    assert ("move granted" in log, "synthetic-" in log) == (True, False)
     told = {each["booking"]: each["start"][11:16] for each in events(site, site.notifications)}
     assert [told[name] for name in sorted(told)] == ["08:00", "08:15", "09:15", "08:45", "09:00"]
     assert "moves from 08:30 to 09:15" in page("connectors")

@@ -10,11 +10,11 @@ import pytest
 from typer.testing import CliRunner
 
 from tests.support.environment import ROOT
+from tests.support.manual import page
 from waitbound.cli.app import app
 
 SOLVING = ROOT / "docs/solving.md"
-PAGES = (SOLVING, ROOT / "docs/figures.md")
-TEXT = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+TEXT = page("solving") + page("figures")
 # By benchmark: options that make it brief, and the start of a row that it must then print.
 BRIEFLY = {
     "paper_table": ("--patients 5 --costs constant --no-shows 0", "| constant | 0% | 5 |"),
@@ -25,7 +25,7 @@ BRIEFLY = {
 
 def test_the_python_example_prints_what_the_page_says():
     failed, attempted = doctest.testfile(str(SOLVING), module_relative=False, encoding="utf-8")
-    assert (failed, attempted > 0) == (0, True)
+    assert (failed, attempted) == (0, 4)
 
 
 def test_the_command_prints_the_schedule_of_the_python_example(monkeypatch):

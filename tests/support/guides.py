@@ -2,15 +2,14 @@
 
 import re
 
-from tests.support.environment import ROOT
+from tests.support.manual import page, scripts
 
-GO_LIVE, RUNBOOK = ((ROOT / "docs" / name).read_text() for name in ("go-live.md", "runbook.md"))
+GO_LIVE = page("go-live")
 
 
-def commands(page):
+def commands(name):
     """Each shell command on a page, with the lines that continue it."""
-    blocks = "".join(re.findall(r"```sh\n(.*?)```", page, re.S))
-    return re.split(r"\n(?! |done)", blocks.strip())
+    return re.split(r"\n(?! |done)", "".join(scripts(name)).strip())
 
 
 def rights(column):
